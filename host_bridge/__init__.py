@@ -1,0 +1,1 @@
+"""Files, effects, jobs and hosts: everything between the engine and a DAW."""

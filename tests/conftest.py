@@ -1,0 +1,23 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from tests.needs import SHARED, need
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared() -> Path:
+    """The folder of real recordings and hosts' files, which lies beside the checkout."""
+    need((SHARED / "corpus").is_dir(), "the reference recordings in ../shared")
+    return SHARED
+
+
+@pytest.fixture(autouse=True)
+def private_home(tmp_path_factory, monkeypatch):
+    """Keep every test away from the user's own settings, autosaves and exchange folder."""
+    monkeypatch.setitem(os.environ, "SEPPLUGIN_HOME", str(tmp_path_factory.mktemp("home")))
