@@ -1,0 +1,57 @@
+"""The formats that stems can be written in, and what each can hold."""
+
+from dataclasses import dataclass
+
+from host_bridge.audio.pcm import FLOAT, Pcm
+from sepplugin import limits
+from sepplugin.errors import InputError, unknown
+
+
+@dataclass(frozen=True)
+class Format:
+    suffix: str
+    pcm: Pcm | None
+    """How samples are stored; None if they are stored with loss."""
+    most_channels: int = limits.CHANNELS
+    sample_rates: range | tuple[int, ...] = range(1, limits.SAMPLE_RATES[1] + 1)
+    most_bytes: int | None = None
+
+    @property
+    def container(self) -> str:
+        return self.suffix[1:].upper()
+
+    def check(self, sample_rate: int, channels: int, samples: int = 0) -> None:
+        """Refuse audio that this format can't hold."""
+        if not 0 < channels <= self.most_channels:
+            problem = f"{channels} channels"
+        elif sample_rate not in self.sample_rates:
+            problem = f"a sample rate of {sample_rate} Hz"
+        elif self.pcm and self.most_bytes and samples * channels * self.pcm.width > self.most_bytes:
+            problem = f"more than {round(self.most_bytes / 2**30)} GB"
+        else:
+            return
+        raise InputError(f"{self.container} can't hold {problem}. Choose the format wav.")
+
+
+_FLAC_RATES = range(1, 655_351)
+_MP3_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
+_AIFF_BYTES = 2**31 - 1024  # its lengths are signed
+
+FORMATS = {
+    "wav": Format(".wav", FLOAT),
+    "wav24": Format(".wav", Pcm(24)),
+    "wav16": Format(".wav", Pcm(16)),
+    "flac": Format(".flac", Pcm(24), 8, _FLAC_RATES),
+    "flac16": Format(".flac", Pcm(16), 8, _FLAC_RATES),
+    "aiff": Format(".aiff", Pcm(24), most_bytes=_AIFF_BYTES),
+    "aiff16": Format(".aiff", Pcm(16), most_bytes=_AIFF_BYTES),
+    "mp3": Format(".mp3", None, 2, _MP3_RATES),
+}
+
+
+def find_format(name: str) -> Format:
+    """Return the format that a user's `name` means."""
+    key = name.strip().lower()
+    if key not in FORMATS:
+        raise unknown("format", name, FORMATS)
+    return FORMATS[key]

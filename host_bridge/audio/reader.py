@@ -1,0 +1,164 @@
+"""A region of an audio file, as a recording that the engine can read anywhere, any number of times."""
+
+import math
+import os
+import threading
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from host_bridge.audio.decoder import Decoder, cut_short
+from host_bridge.audio.sndfile import open_sndfile
+from host_bridge.audio.wav import WavFile, is_wav
+from host_bridge.storage import StrPath, file_errors, file_size
+from host_bridge.text import format_time
+from sepplugin import limits
+from sepplugin.errors import InputError
+from sepplugin.recording import check_size
+
+SUFFIXES = frozenset(
+    ".wav .wave .bwf .rf64 .w64 .flac .aif .aiff .aifc .caf .ogg .oga .opus .mp3 "
+    ".m4a .aac .wma .mp4 .m4v .mov .mkv .mka .webm .avi".split()
+)
+"""For picking recordings out of a folder. A file's own format is told from its content."""
+
+_END_SLACK = 0.001
+"""Seconds by which a region may pass the end: a length is typed in whole milliseconds."""
+
+
+class AudioFile:
+    """A region of a file, or of several files that each hold some of its channels.
+
+    `start` is where the region begins, in seconds. `file_samples` and `time_stamp` (in samples,
+    or None) describe the whole file. Any thread may read.
+    """
+
+    def __init__(
+        self, paths: Sequence[Path], start: float, end: float | None, *, lenient: bool
+    ) -> None:
+        self.paths = tuple(paths)
+        self._lock = threading.Lock()
+        self._decoders: list[Decoder] = []
+        with ExitStack() as on_failure:
+            on_failure.callback(self.close)
+            stamps = [self._open(path, start) for path in paths]
+            self.time_stamp = stamps[0]
+            self.sample_rate = self._decoders[0].sample_rate
+            self.channels = sum(decoder.channels for decoder in self._decoders)
+            self.samples = self.file_samples = self._decoders[0].samples
+            self._check_files()
+            self._first, last = self._region(start, end, lenient)
+            self.samples = last - self._first
+            self.start = self._first / self.sample_rate
+            on_failure.pop_all()
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """Return float32 `(channels, stop - start)`, counting from the region's first sample."""
+        if not 0 <= start <= stop <= self.samples:
+            raise ValueError(f"samples {start} to {stop} are outside a region of {self.samples}")
+        audio = np.empty((self.channels, stop - start), np.float32)
+        if start < stop:
+            parts = [
+                self._read_file(path, decoder, self._first + start, self._first + stop).T
+                for path, decoder in zip(self.paths, self._decoders, strict=True)
+            ]
+            np.concatenate(parts, out=audio)
+        return audio
+
+    def close(self) -> None:
+        with self._lock:
+            for decoder in self._decoders:
+                decoder.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _open(self, path: Path, start: float) -> int | None:
+        """Add the file's decoder, and return its time stamp."""
+        if not file_size(path):
+            raise InputError(f"{path.name} is empty. Copy or export it again.")
+        with file_errors("read", path):
+            with path.open("rb") as file:
+                head = file.read(12)
+            wav = WavFile.scan(path) if is_wav(head) else None
+            decoder = (wav and wav.decoder()) or open_sndfile(path, start)
+        if not decoder:
+            raise InputError(f"{path.name} is not an audio file.")
+        self._decoders.append(decoder)
+        return wav.time_stamp if wav else None
+
+    def _check_files(self) -> None:
+        for path, decoder in zip(self.paths, self._decoders, strict=True):
+            if (decoder.sample_rate, decoder.samples) != (self.sample_rate, self.file_samples):
+                raise InputError(
+                    f"{self.paths[0].name} and {path.name} differ in length or sample rate, so "
+                    "they can't be channels of one recording. Export them again, together."
+                )
+        check_size(self, self.paths[0].name)
+
+    def _region(self, start: float, end: float | None, lenient: bool) -> tuple[int, int]:
+        length = self.file_samples / self.sample_rate
+        first = round(start * self.sample_rate)
+        last = self.file_samples if end is None else round(end * self.sample_rate)
+        if first >= self.file_samples:
+            problem = f"starts at {format_time(start)}", "start"
+        elif end is not None and end > length + _END_SLACK and not lenient:
+            problem = f"ends at {format_time(end)}", "end"
+        elif last <= first:
+            raise InputError("The region is shorter than one sample. Choose a later end.")
+        else:
+            return first, min(last, self.file_samples)
+        raise InputError(
+            f"The region {problem[0]}, past the end of {self.paths[0].name}, which is "
+            f"{format_time(length)} long. Choose an earlier {problem[1]}."
+        )
+
+    def _read_file(self, path: Path, decoder: Decoder, start: int, stop: int) -> np.ndarray:
+        with self._lock, file_errors("read", path):
+            block = decoder.read(start, stop)
+        if len(block) < stop - start:
+            raise cut_short(path)
+        if not np.isfinite(block).all():
+            bad = start + int(np.argmin(np.isfinite(block).all(axis=1)))
+            raise InputError(
+                f"{path.name} holds a NaN or infinite sample at "
+                f"{format_time(bad / self.sample_rate)}. Repair it, or export the file again."
+            )
+        return block
+
+
+def open_audio(
+    path: StrPath | Sequence[StrPath],
+    start: float | None = None,
+    end: float | None = None,
+    *,
+    lenient: bool = False,
+) -> AudioFile:
+    """Open the region from `start` to `end` seconds of a file, or of a file for each channel.
+
+    With `lenient`, a region that passes the end of the file stops there.
+    """
+    paths = [path] if isinstance(path, str | os.PathLike) else path
+    if not 0 < len(paths) <= limits.CHANNELS:
+        raise InputError(
+            f"Name one audio file, or one for each of up to {limits.CHANNELS} channels."
+        )
+    start = start or 0.0
+    for time in (start, end or 0.0):
+        if not math.isfinite(time) or not 0 <= time <= limits.SECONDS:
+            raise InputError(
+                f"A region can't start or end at {time:g} s. "
+                "Give times from the start of the file, which is 0."
+            )
+    if end is not None and end <= start:
+        raise InputError(
+            f"The region ends at {format_time(end)}, not after its start at {format_time(start)}. "
+            "Choose a later end."
+        )
+    return AudioFile([Path(each) for each in paths], start, end, lenient=lenient)

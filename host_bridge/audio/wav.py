@@ -1,0 +1,158 @@
+"""The WAV container, with RF64 (EBU Tech 3306) and the BWF time stamp (EBU Tech 3285).
+
+libsndfile is not used for plain WAV: it trusts a length that is too short, hides one that is too
+long, writes the time of day into float files, and has no Python interface to the time stamp.
+"""
+
+import re
+import struct
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from host_bridge.audio.decoder import cut_short, damaged
+from host_bridge.audio.pcm import Pcm, PcmDecoder
+from host_bridge.storage import file_errors, file_size
+
+CHUNKS = 10_000
+"""Chunks after this many are not looked at."""
+CHUNK_BYTES = 16 * 2**20
+"""How much of a chunk of metadata is read."""
+RIFF_BYTES = 2**32 - 1
+"""The most that a RIFF length can count. A longer file is written as RF64."""
+
+_INTEGER, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+_GUID_TAIL = bytes.fromhex("000000001000800000aa00389b71")
+_BEXT = struct.Struct("<256x32s50xQH254x")  # originator, time stamp, version
+_CHUNK_NAME = re.compile(rb"[A-Za-z0-9_][A-Za-z0-9_ .-]{2}[A-Za-z0-9_ .\0-]")
+_APPENDED_TAG = re.compile(rb"ID3[\2-\4]\0|APETAGEX")
+_ID3V1_BYTES = 128
+
+
+def is_wav(head: bytes) -> bool:
+    """Tell a WAV file from its first 12 bytes."""
+    return head[:4] in (b"RIFF", b"RF64", b"BW64") and head[8:12] == b"WAVE"
+
+
+@dataclass
+class WavFile:
+    """The layout of a WAV file, with the length of its audio put right."""
+
+    path: Path
+    chunks: list[tuple[bytes, int, int]] = field(default_factory=list)
+    """The name, offset and size of each."""
+
+    @classmethod
+    def scan(cls, path: Path) -> "WavFile":
+        wav, end, offset = cls(path), file_size(path), 12
+        while offset + 8 <= end and len(wav.chunks) < CHUNKS:
+            name, size = struct.unpack("<4sI", wav._read(offset, 8))
+            offset += 8
+            if name == b"data":
+                size = wav._audio_bytes(offset, size, end)
+            wav.chunks.append((name, offset, size))
+            offset += size
+            if size % 2 and not wav._chunk_starts(offset, end):  # some writers forget the padding
+                offset += 1
+        return wav
+
+    def chunk(self, name: bytes, kind: bytes = b"") -> bytes:
+        """Return the first chunk of this name that begins with `kind`, or nothing."""
+        for found, offset, size in self.chunks:
+            if found == name and self._read(offset, len(kind)) == kind:
+                return self._read(offset, min(size, CHUNK_BYTES))
+        return b""
+
+    @property
+    def sample_rate(self) -> int:
+        return int.from_bytes(self.chunk(b"fmt ")[4:8], "little")
+
+    @property
+    def time_stamp(self) -> int | None:
+        stamp = self.chunk(b"bext")[338:346]
+        return int.from_bytes(stamp, "little") if len(stamp) == 8 else None
+
+    def decoder(self) -> PcmDecoder | None:
+        """Open the audio, or return None if it is compressed."""
+        layout = self.chunk(b"fmt ")
+        data = [(offset, size) for name, offset, size in self.chunks if name == b"data"]
+        if len(layout) < 16 or not data:
+            raise damaged(self.path)
+        tag, channels, rate, _, frame, bits = struct.unpack_from("<HHIIHH", layout)
+        if tag == _EXTENSIBLE:
+            tag = int.from_bytes(layout[24:26], "little")
+        pcm = Pcm((bits + 7) // 8 * 8, floating=tag == _FLOAT)
+        plain = pcm.bits in {_INTEGER: (8, 16, 24, 32), _FLOAT: (32, 64)}.get(tag, ())
+        if not plain or not frame or frame != channels * pcm.width:
+            return None
+        offset, size = data[0]
+        return PcmDecoder(self.path.open("rb"), offset, pcm, rate, channels, size // frame)
+
+    def _read(self, offset: int, size: int) -> bytes:
+        with file_errors("read", self.path), self.path.open("rb") as file:
+            file.seek(offset)
+            return file.read(size)
+
+    def _chunk_starts(self, offset: int, end: int) -> bool:
+        head = self._read(offset, 8)
+        fits = offset + 8 + int.from_bytes(head[4:], "little") <= end
+        return fits and bool(_CHUNK_NAME.match(head))
+
+    def _audio_bytes(self, offset: int, stated: int, end: int) -> int:
+        """Return the true size of the data chunk, which the header may not know."""
+        riff = int.from_bytes(self._read(4, 4), "little")
+        if len(ds64 := self.chunk(b"ds64")) >= 16 and stated == RIFF_BYTES:
+            riff, stated = struct.unpack_from("<QQ", ds64)
+            placeholder = stated >= 2**62
+        else:  # what a program that writes to a pipe puts down: just about 2 or 4 GB
+            placeholder = any(abs(stated - most) <= 2**16 for most in (2**31, 2**32))
+        room = end - offset
+        if stated > room:
+            if placeholder or riff + 8 == end:
+                return room
+            raise cut_short(self.path)
+        after = offset + stated
+        ends_here = (
+            (stated and end - after < 8)
+            or (stated and riff + 8 in (end, after) and self._only_metadata(after, end))
+            or any(self._chunk_starts(after + pad, end) for pad in {0, stated % 2})
+        )
+        # Otherwise what follows is audio too: the recorder stopped before it updated its header.
+        return stated if ends_here else room
+
+    def _only_metadata(self, offset: int, end: int) -> bool:
+        """Whether the end of the file is a tag that was tacked on, or filling."""
+        tail = self._read(offset, 4096).lstrip(b"\0")
+        if not tail:
+            return end - offset <= 4096
+        return bool(_APPENDED_TAG.match(tail)) or (tail[:3], len(tail)) == (b"TAG", _ID3V1_BYTES)
+
+
+def header(
+    pcm: Pcm, sample_rate: int, channels: int, samples: int, time_stamp: int | None
+) -> bytes:
+    """Return all that precedes the samples. Its size is the same for any number of them."""
+    frame = channels * pcm.width
+    tag = _FLOAT if pcm.floating else _INTEGER
+    layout = struct.pack("<HIIHH", channels, sample_rate, sample_rate * frame, frame, pcm.bits)
+    if channels > 2:
+        extension = struct.pack("<HHIH", 22, pcm.bits, 0, tag) + _GUID_TAIL
+        chunks = _chunk(b"fmt ", struct.pack("<H", _EXTENSIBLE) + layout + extension)
+    else:
+        chunks = _chunk(b"fmt ", struct.pack("<H", tag) + layout + b"\0\0" * pcm.floating)
+    if pcm.floating:
+        chunks += _chunk(b"fact", struct.pack("<I", min(samples, RIFF_BYTES)))
+    if time_stamp is not None and 0 <= time_stamp < 2**64:
+        chunks += _chunk(b"bext", _BEXT.pack(b"sepplugin", time_stamp, 1))
+    data = samples * frame
+    riff = len(b"WAVE") + 36 + len(chunks) + 8 + data + data % 2
+    if riff < RIFF_BYTES:
+        kind, sizes = b"RIFF", _chunk(b"JUNK", bytes(28))
+    else:
+        kind, sizes = b"RF64", _chunk(b"ds64", struct.pack("<QQQI", riff, data, samples, 0))
+        riff = data = 0xFFFFFFFF
+    opening = struct.pack("<4sI4s", kind, riff, b"WAVE")
+    return opening + sizes + chunks + struct.pack("<4sI", b"data", data)
+
+
+def _chunk(name: bytes, content: bytes) -> bytes:
+    return struct.pack("<4sI", name, len(content)) + content

@@ -1,0 +1,135 @@
+"""Writing audio a block at a time. The same samples always give the same bytes."""
+
+import errno
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import soundfile
+
+from host_bridge.audio import wav
+from host_bridge.audio.formats import find_format
+from host_bridge.audio.pcm import Pcm
+from host_bridge.audio.reader import open_audio
+from host_bridge.audio.sndfile import native_path
+from host_bridge.storage import StrPath, atomically, file_errors
+from sepplugin.errors import InputError
+
+_Sink = Callable[[np.ndarray], object]
+"""Takes `(samples, channels)`."""
+
+_BLOCK = 2**16
+
+
+class AudioWriter:
+    """Use with `with`: the file appears at `path` when that ends well, and else not at all.
+
+    `time_stamp` is the first sample's place on the timeline, in samples; only WAV keeps it, and
+    only if it is not negative. `samples` is the length to expect, so that a file which would not
+    fit is refused before the work. `clipped` counts the samples that were over full scale in a
+    format that can't hold them.
+    """
+
+    def __init__(
+        self,
+        path: StrPath,
+        sample_rate: int,
+        channels: int,
+        *,
+        format: str = "wav",
+        time_stamp: int | None = None,
+        samples: int | None = None,
+    ) -> None:
+        self.path, self.sample_rate, self.channels = Path(path), sample_rate, channels
+        self.clipped = self.written = 0
+        self._format, self._time_stamp = find_format(format), time_stamp
+        self._expected = samples or 0
+        self._format.check(sample_rate, channels, self._expected)
+
+    def __enter__(self) -> Self:
+        pcm = self._format.pcm
+        with ExitStack() as stack, file_errors("write", self.path):
+            draft = stack.enter_context(atomically(self.path))
+            if pcm and self._format.container != "FLAC":
+                _need_space(draft, self._expected * self.channels * pcm.width)
+            is_wav = self._format.container == "WAV"
+            sink = self._wav(draft, pcm) if pcm and is_wav else self._sndfile(draft, pcm)
+            self._sink = stack.enter_context(sink)
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *exception: Any) -> None:
+        with file_errors("write", self.path):
+            self._stack.__exit__(*exception)
+
+    def write(self, block: np.ndarray) -> None:
+        """Append `(channels, samples)`."""
+        if block.ndim != 2 or len(block) != self.channels:
+            raise ValueError(f"expected ({self.channels}, samples), not {block.shape}")
+        self._format.check(self.sample_rate, self.channels, self.written + block.shape[1])
+        for start in range(0, block.shape[1], _BLOCK):
+            with np.errstate(over="ignore"):
+                piece = np.ascontiguousarray(block[:, start : start + _BLOCK].T, np.float32)
+            if not np.isfinite(piece).all():
+                raise InputError(
+                    f"{self.path.name} would hold NaN or infinite samples. "
+                    "Lower the gain, or check the effects."
+                )
+            if not (self._format.pcm and self._format.pcm.floating):
+                self.clipped += int(np.count_nonzero(np.abs(piece) > 1))
+            with file_errors("write", self.path):
+                self._sink(piece)
+            self.written += len(piece)
+
+    @contextmanager
+    def _wav(self, draft: Path, pcm: Pcm) -> Iterator[_Sink]:
+        def header() -> bytes:
+            return wav.header(pcm, self.sample_rate, self.channels, self.written, self._time_stamp)
+
+        with draft.open("wb") as file:
+            file.write(header())
+            yield lambda piece: file.write(pcm.encode(piece))
+            file.write(bytes(file.tell() % 2))
+            file.seek(0)
+            file.write(header())
+
+    @contextmanager
+    def _sndfile(self, draft: Path, pcm: Pcm | None) -> Iterator[_Sink]:
+        failed = OSError(0, "the disk is full or failing. Free some space, or use another disk")
+        options: dict[str, Any] = (
+            {"subtype": f"PCM_{pcm.bits}"}
+            if pcm
+            else {"bitrate_mode": "VARIABLE", "compression_level": 0}
+        )
+
+        def write(piece: np.ndarray) -> None:
+            try:
+                sound.write(pcm.quantize(piece) if pcm else np.clip(piece, -1, 1))
+            except (soundfile.SoundFileError, AssertionError):  # it asserts that all was written
+                raise failed from None
+
+        layout = self.sample_rate, self.channels
+        try:
+            sound = soundfile.SoundFile(
+                native_path(draft), "w", *layout, format=self._format.container, **options
+            )
+        except soundfile.SoundFileError:
+            raise failed from None
+        try:
+            yield write
+        finally:
+            with suppress(soundfile.SoundFileError):
+                sound.close()
+        # libsndfile says nothing when its last writes fail, so the result is read back.
+        with suppress(InputError), open_audio(draft) as written:
+            if written.samples == self.written:
+                return
+        raise failed
+
+
+def _need_space(path: Path, size: int) -> None:
+    if shutil.disk_usage(path.parent).free < size:
+        raise OSError(errno.ENOSPC, "")

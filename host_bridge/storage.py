@@ -1,0 +1,136 @@
+"""Where files go, what they may be called, and how they appear whole or not at all."""
+
+import errno
+import os
+import re
+import secrets
+import stat
+import time
+import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from sepplugin.errors import InputError
+
+StrPath = str | os.PathLike[str]
+
+NAME_BYTES = 180
+"""File systems allow 255; the remainder is left for a suffix, or a number to tell twins apart."""
+
+_FORBIDDEN = re.compile(r'[<>:"/\\|?*\x00-\x1f\x7f\ud800-\udfff]')
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9¹²³]) *(\.|$)", re.I)
+_CAUSES = {
+    errno.ENOENT: "there is no such file or folder. Check the path",
+    errno.ENOSPC: "the disk is full. Free some space, or use another disk",
+    errno.EDQUOT: "your share of the disk is full. Free some space, or use another disk",
+    errno.EFBIG: "the file is too large for this disk. Use another disk",
+    errno.EROFS: "the disk is read-only. Choose another folder",
+    errno.EISDIR: "it is a folder. Name a file",
+    errno.ENOTDIR: "part of the path is a file, not a folder. Check the path",
+    errno.EEXIST: "a file stands where a folder is needed. Choose another folder",
+    errno.ENAMETOOLONG: "the name is too long. Shorten it",
+    **dict.fromkeys(
+        (errno.EACCES, errno.EPERM),
+        "permission is denied. Check its permissions, and that no other program holds it open",
+    ),
+}
+
+
+def home() -> Path:
+    """Return the folder for this user's own data. It may not exist yet."""
+    if chosen := os.environ.get("SEPPLUGIN_HOME"):
+        return Path(chosen).expanduser().absolute()
+    from platformdirs import user_data_path
+
+    return user_data_path("sepplugin", appauthor=False)
+
+
+def file_name(name: str) -> str:
+    """Return `name` as one visible file name, legal on every system. Two names may give one."""
+    safe = _FORBIDDEN.sub("_", unicodedata.normalize("NFC", name)).strip()
+    if not safe or _WINDOWS_DEVICE.match(safe):
+        safe = f"_{safe}"
+    safe = safe.encode()[:NAME_BYTES].decode(errors="ignore").rstrip()
+    return re.sub(r"^\.|\.$", "_", safe)
+
+
+@contextmanager
+def file_errors(action: str, path: StrPath) -> Iterator[None]:
+    """Turn the system's refusal to `action` ("read", "write") a path into an `InputError`."""
+    try:
+        usable = b"\0" not in os.fsencode(path)
+    except UnicodeError:
+        usable = False
+    if not usable:
+        raise InputError(f"Can't {action} {os.fspath(path)!r:.300}: no file can have that name.")
+    try:
+        yield
+    except OSError as error:
+        cause = _CAUSES.get(error.errno or 0, error.strerror or error)
+        raise InputError(f"Can't {action} {os.fspath(path):.300}: {cause}.") from error
+
+
+def file_size(path: Path) -> int:
+    """Return the size of a file to be read. Pipes and devices are refused: they may never end."""
+    with file_errors("read", path):
+        status = path.stat()
+        if stat.S_ISDIR(status.st_mode):
+            raise IsADirectoryError(errno.EISDIR, "")
+    if not stat.S_ISREG(status.st_mode):
+        raise InputError(f"{path} is a pipe or a device. Save its content as a file first.")
+    return status.st_size
+
+
+def read_bytes(path: StrPath, limit: int) -> bytes:
+    """Return the content of a file of at most `limit` bytes."""
+    path = Path(path)
+    if file_size(path) > limit:
+        raise InputError(
+            f"{path.name} is larger than the limit of {limit / 2**20:g} MB. Is it the right file?"
+        )
+    with file_errors("read", path):
+        return path.read_bytes()
+
+
+@contextmanager
+def atomically(path: StrPath) -> Iterator[Path]:
+    """Yield a hidden, empty file, which becomes `path` if the block ends well and else is removed.
+
+    Missing folders are made.
+    """
+    path = Path(path)
+    draft = path.parent / f".{secrets.token_hex(6)}.part"
+    with file_errors("write", path):
+        if path.is_dir():
+            raise IsADirectoryError(errno.EISDIR, "")
+        path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with file_errors("write", path):
+            draft.touch(exist_ok=False)
+        yield draft
+        with file_errors("write", path):
+            with draft.open("r+b") as file:
+                os.fsync(file.fileno())
+            replace(draft, path)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def write_atomically(path: StrPath, content: bytes | str) -> None:
+    """Write a whole file, or leave the old one as it was. Text is written as UTF-8."""
+    # A name that the system could not decode holds lone surrogates; these escapes are JSON's too.
+    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+    with atomically(path) as draft, file_errors("write", path):
+        draft.write_bytes(data)
+
+
+def replace(source: Path, target: Path) -> None:
+    """Rename over `target`, waiting a moment if, on Windows, a reader or a scanner holds it."""
+    for pause in (0.02, 0.05, 0.1, 0.3, 0.5):
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(pause)
+    source.replace(target)
