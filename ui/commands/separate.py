@@ -1,0 +1,109 @@
+"""`sepplugin separate`: one recording in, stems out."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+from sepplugin.roles import ROLES
+from ui.console import note, progress_bar, say
+from ui.options import PAIR, PATH, TIME, by_source, settings_options
+
+_EXAMPLES = """\b
+Examples:
+  sepplugin separate song.wav --sources vocals,band
+  sepplugin separate song.wav --marks labels.txt --start 1:05 --end 1:35
+  sepplugin separate song.wav --marks marks.json --fx "vocals=Reverb(room_size=0.3)"
+"""
+
+
+def _per_source(flag: str, name: str, value: str, help: str) -> Any:
+    return click.option(flag, name, type=PAIR, multiple=True, metavar=f"SOURCE={value}", help=help)
+
+
+@click.command(epilog=_EXAMPLES)
+@click.argument("audio", type=PATH)
+@click.option(
+    "-o",
+    "--output",
+    type=PATH,
+    metavar="DIR",
+    help="Where the stems go.  [default: separated/<audio name>]",
+)
+@click.option(
+    "--marks",
+    type=PATH,
+    multiple=True,
+    metavar="FILE",
+    help="Marks: JSON, a host's labels or markers, MIDI, or timed lyrics. Later ones win.",
+)
+@click.option("--sources", metavar="A,B,C", help="The sources' names; other labels are skipped.")
+@click.option("--start", type=TIME, help="Where the region starts: seconds, or m:ss.sss.")
+@click.option("--end", type=TIME, help="Where the region ends.")
+@_per_source("--role", "roles", "ROLE", f"What a source is, if not as named: {', '.join(ROLES)}.")
+@_per_source("--guide", "guides", "AUDIO", "A rough stem, as long as the file or the region.")
+@_per_source("--example", "examples", "AUDIO", "The source alone, or templates from `learn`.")
+@_per_source("--fx", "fx", "CHAIN", "Effects, as Gain(gain_db=-6)+Reverb(), or a preset file.")
+@click.option("--tail", is_flag=True, help="Let effects ring on past the end of the region.")
+@click.option(
+    "--format",
+    metavar="NAME",
+    help="wav (32-bit float), wav24, wav16, flac, flac16, aiff, aiff16 or mp3.  [default: wav]",
+)
+@click.option(
+    "--position",
+    type=TIME,
+    help="The region's place on the DAW's timeline.  [default: the file's time stamp + start]",
+)
+@click.option(
+    "--project",
+    "projects",
+    type=click.Choice(["reaper", "dawproject"], case_sensitive=False),
+    multiple=True,
+    help="Also write a project file with the stems in place.",
+)
+@click.option("--overwrite", is_flag=True, help="Replace the stems of an earlier run.")
+@click.option("--json", "as_json", is_flag=True, help="Print result.json instead of the paths.")
+@settings_options
+def command(audio: Path, output: Path | None, overwrite: bool, as_json: bool, **flags: Any) -> None:
+    """Separate a recording into one stem for each source.
+
+    Writes DIR/<source>.wav and, last, DIR/result.json. Without effects, the stems sum to the region.
+
+    AUDIO may also be a job file, or a result.json to repeat. Flags then add to what it says.
+    """
+    from host_bridge.job import Job, load_job
+    from host_bridge.runner import run_job
+    from host_bridge.storage import file_name
+
+    job = load_job(audio) if audio.suffix.lower() == ".json" else Job.parse({"audio": audio})
+    job = job.updated(**_changes(dict(job), flags))
+    folder = output or Path("separated", file_name(job.name))
+    with progress_bar(f"Separating {job.name}") as progress:
+        result = run_job(job, folder, overwrite=overwrite, progress=progress)
+    for text in result.notes:
+        note(text)
+    if as_json:
+        say(json.dumps(result.to_json(), indent=2))
+    else:
+        for path in (*(stem.path for stem in result.stems), *result.projects):
+            say(str(folder / path.name))
+
+
+def _changes(job: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
+    """Return the fields that the flags set: lists and tables add to the job's own."""
+    examples = dict(job["examples"])
+    for source, path in flags["examples"]:
+        examples[source] = (*examples.get(source, ()), path)
+    given = {name: value for name, value in flags.items() if value is not None}
+    return given | {
+        "marks": job["marks"] + flags["marks"],
+        "projects": job["projects"] + flags["projects"],
+        "tail": job["tail"] or flags["tail"],
+        "settings": job["settings"] | flags["settings"],
+        "roles": job["roles"] | by_source(flags["roles"], "--role"),
+        "guides": job["guides"] | by_source(flags["guides"], "--guide"),
+        "fx": job["fx"] | by_source(flags["fx"], "--fx"),
+        "examples": examples,
+    }

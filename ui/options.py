@@ -1,0 +1,151 @@
+"""Flags and kinds of value that several commands share."""
+
+import functools
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from sepplugin.errors import InputError
+from sepplugin.parameters import PARAMETERS, Parameter
+
+T = TypeVar("T")
+Command = Callable[..., None]
+
+DEFAULT_PORT = 57400
+
+
+class _Time(click.ParamType):
+    name = "T"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        from host_bridge.text import parse_time
+
+        try:
+            return parse_time(str(value))
+        except InputError as error:
+            self.fail(str(error), param, ctx)
+
+
+class _Pair(click.ParamType):
+    name = "SOURCE=VALUE"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        source, _, rest = value.partition("=")
+        if not source.strip() or not rest.strip() or source.count("(") > source.count(")"):
+            form = getattr(param, "metavar", None) or self.name
+            self.fail(f"write {form}, with the source's name first, not {value!r:.80}.", param, ctx)
+        return source.strip(), rest
+
+
+TIME = _Time()
+"""Seconds, or `m:ss.sss`."""
+PAIR = _Pair()
+"""`SOURCE=VALUE`, as a tuple of the two."""
+PATH = click.Path(path_type=Path, readable=False)
+"""Any path: the code that opens it words the errors."""
+
+
+def by_source(pairs: Iterable[tuple[str, T]], flag: str) -> dict[str, T]:
+    """Gather the `PAIR`s of a flag that takes one value for each source."""
+    found: dict[str, T] = {}
+    for source, value in pairs:
+        if source in found:
+            raise InputError(f"{flag} is given twice for {source!r}. Give it once for each source.")
+        found[source] = value
+    return found
+
+
+def settings_options(command: Command) -> Command:
+    """Add a flag for each engine setting. The command gets those given as one dict, `settings`."""
+
+    @functools.wraps(command)
+    def gather(*arguments: Any, **options: Any) -> None:
+        flags = {name: options.pop(name) for name in PARAMETERS}
+        settings = {
+            name: PARAMETERS[name].parse(_flag(name), value)
+            for name, value in flags.items()
+            if value is not None
+        }
+        command(*arguments, settings=settings, **options)
+
+    for name, row in reversed(PARAMETERS.items()):
+        _setting_option(name, row)(gather)
+    return gather
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def _setting_option(name: str, row: Parameter) -> Callable[[Command], Command]:
+    text = f"Advanced. {row.help}" if row.advanced else row.help
+    if row.kind is bool:
+        return click.option(_flag(name), is_flag=True, default=None, help=text)
+    if row.choices:
+        text += f" One of: {', '.join(row.choices)}."
+    if row.default not in (None, ""):
+        text += f"  [default: {row.default}]"
+    return click.option(
+        _flag(name), metavar={int: "N", float: "X"}.get(row.kind, "NAME"), help=text
+    )
+
+
+def server_options(command: Command) -> Command:
+    """Add the server's flags. The command gets `port`, `exchange` and `access`."""
+
+    @click.option(
+        "--port",
+        type=click.IntRange(0, 65535),
+        default=DEFAULT_PORT,
+        metavar="N",
+        help=f"For OSC, over UDP and TCP; 0 takes any free port.  [default: {DEFAULT_PORT}]",
+    )
+    @click.option(
+        "--exchange", type=PATH, metavar="DIR", help="The folder with the inbox and the outbox."
+    )
+    @click.option(
+        "--allow-plugin",
+        "plugins",
+        type=PATH,
+        multiple=True,
+        help="Let jobs load this plug-in, or those in this folder.",
+    )
+    @click.option(
+        "--allow-folder",
+        "folders",
+        type=PATH,
+        multiple=True,
+        metavar="DIR",
+        help="Let jobs read only from folders named so.",
+    )
+    @click.option(
+        "--host",
+        default="127.0.0.1",
+        metavar="ADDRESS",
+        help="Listen here. Any but a loopback address needs --secret-file and --allow-folder.",
+    )
+    @click.option(
+        "--secret-file",
+        type=PATH,
+        metavar="FILE",
+        help="Holds a secret that every OSC message must bring as its first argument.",
+    )
+    @functools.wraps(command)
+    def gather(
+        *arguments: Any,
+        plugins: tuple[Path, ...],
+        folders: tuple[Path, ...],
+        host: str,
+        secret_file: Path | None,
+        **options: Any,
+    ) -> None:
+        from host_bridge.server import Access
+        from host_bridge.text import read_text
+
+        secret = read_text(secret_file).strip() if secret_file else None
+        access = Access(host=host, secret=secret, folders=folders, plugins=plugins)
+        command(*arguments, access=access, **options)
+
+    return gather
