@@ -82,6 +82,13 @@ def file_size(path: Path) -> int:
     return status.st_size
 
 
+def read_head(path: Path, size: int) -> bytes:
+    """Return the first bytes of a file."""
+    size = min(size, file_size(path))
+    with file_errors("read", path), path.open("rb") as file:
+        return file.read(size)
+
+
 def read_bytes(path: StrPath, limit: int) -> bytes:
     """Return the content of a file of at most `limit` bytes."""
     path = Path(path)

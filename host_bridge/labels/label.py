@@ -1,0 +1,134 @@
+"""What a host's label says: `vocals`, `no vocals`, `only vocals`, over a range or a box."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from sepplugin import limits
+from sepplugin.errors import InputError
+from sepplugin.marks import REST, Claim, Marks, source_key
+
+TOP_HERTZ = limits.SAMPLE_RATES[1] / 2
+"""Stands for the top of a box that is open above."""
+
+_WORDINGS: tuple[tuple[Claim, re.Pattern[str]], ...] = (
+    ("absent", re.compile(r"(?:no\s|[-\u2013\u2014\u2212])(.+)", re.I)),
+    ("dominant", re.compile(r"only\s(.+)", re.I)),
+    ("dominant", re.compile(r"(.+)\ssolo", re.I)),
+)
+
+
+@dataclass(frozen=True)
+class Label:
+    """Seconds from the start of the audio file, and hertz. A side that is None is open."""
+
+    text: str
+    start: float
+    end: float
+    low: float | None = None
+    high: float | None = None
+    claim: Claim | None = None
+    """Set where the file states it apart from the text."""
+    line: int | None = None
+
+
+def parse_label(
+    text: str, *, box: bool = False, sources: Sequence[str] = ()
+) -> tuple[str, Claim] | None:
+    """Return the source and claim of a label, or None if it names none (of `sources`, if given)."""
+    return _parse(text, box, known_sources(sources))
+
+
+def _parse(text: str, box: bool, known: dict[str, str]) -> tuple[str, Claim] | None:
+    text = text.strip()
+    name, claim = text, ("dominant" if box else "present")
+    if source_key(text) not in known:  # a source may itself be called "guitar solo"
+        for meaning, wording in _WORDINGS:
+            if match := wording.fullmatch(text):
+                name, claim = match[1].strip(), meaning
+                break
+    source = known.get(source_key(name)) if known else name
+    return (source, claim) if source else None
+
+
+def known_sources(sources: Sequence[str]) -> dict[str, str]:
+    """Return the sources that a file may name, by their keys. A lone source brings `rest`."""
+    rest = {REST: REST} if len(sources) == 1 else {}
+    return rest | {source_key(source): source.strip() for source in sources}
+
+
+def marks_from_labels(
+    labels: Iterable[Label], sources: Sequence[str] = (), name: str = "The labels"
+) -> tuple[Marks, list[str]]:
+    """Return the marks that `labels` stand for, and notes on those that were skipped."""
+    known = known_sources(sources)
+    marks: list[dict[str, Any]] = []
+    points, strangers = [], []
+    for label in labels:
+        # A box with no height comes of a level drag across a spectrogram, which selects a time.
+        box = label.low != label.high
+        meaning = _parse(label.text, box, known)
+        if label.start == label.end:
+            points.append(label.text)
+        elif not meaning:
+            strangers.append(label.text)
+        else:
+            source, claim = meaning
+            if len(source) > limits.NAME_LENGTH or re.search(r"[\0-\x1f\x7f-\x9f]", source):
+                with located(name, label.line):
+                    raise InputError(
+                        f"{source!r:.40} can't be a source's name. Shorten it, or name the "
+                        "sources so that other labels are skipped."
+                    )
+            mark = {"source": source, "claim": label.claim or claim, "shape": "span"}
+            if box:
+                high = TOP_HERTZ if label.high is None else label.high
+                mark |= {"shape": "box", "low": label.low or 0.0, "high": high}
+            marks.append(mark | {"start": label.start, "end": label.end})
+    notes = [
+        *skipped(name, "labels that name no source", strangers),
+        *skipped(name, "points, since a mark needs a start and an end", points),
+    ]
+    return checked_marks({"marks": marks}, name), notes
+
+
+def checked_marks(data: dict[str, Any], name: str) -> Marks:
+    """Check marks whose sources are whatever names a file happens to hold."""
+    count = len({source_key(mark["source"]) for mark in data["marks"]})
+    if count > limits.SOURCES:
+        raise InputError(
+            f"{name} has {count} different names; the limit is {limits.SOURCES} sources. "
+            "Name the sources that you want, and the others are skipped."
+        )
+    with located(name):
+        return Marks.parse(data)
+
+
+def skipped(name: str, what: str, texts: Sequence[str]) -> list[str]:
+    """Return the note on what was left out of a file, if anything was."""
+    distinct = list(dict.fromkeys(text.strip() for text in texts))
+    shown = ", ".join(repr(text[:40]) for text in distinct[:5])
+    more = f" and {len(distinct) - 5} more" if len(distinct) > 5 else ""
+    return [f"{name}: skipped {what}: {shown}{more}."] if texts else []
+
+
+def stretches(ranges: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
+    """Join ranges of time that touch or overlap, and drop what lies before zero."""
+    joined: list[tuple[float, float]] = []
+    for start, end in sorted(ranges):
+        if joined and start <= joined[-1][1]:
+            joined[-1] = (joined[-1][0], max(end, joined[-1][1]))
+        else:
+            joined.append((start, end))
+    return [(round(max(start, 0), 6), round(end, 6)) for start, end in joined if end > 0]
+
+
+@contextmanager
+def located(name: str, line: int | None = None) -> Iterator[None]:
+    """Begin the message of any `InputError` with the file and line."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}{f', line {line}' if line else ''}: {error}") from None
