@@ -10,8 +10,9 @@ from sepplugin.errors import Cancelled, InputError
 from sepplugin.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from sepplugin.api import factorize, separate
+    from sepplugin.api import separate
+    from sepplugin.factorization import factorize
 
 __version__ = "0.1.0"
 __all__ = ["Cancelled", "InputError", "factorize", "separate"]
-__getattr__ = lazy_exports(__name__, {"factorize": "api", "separate": "api"})
+__getattr__ = lazy_exports(__name__, {"factorize": "factorization", "separate": "api"})

@@ -1,0 +1,73 @@
+"""The reference recordings, read in place from `../shared/corpus`."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+import sepplugin
+from sepplugin.marks import Marks
+from sepplugin.metrics import sdr
+
+CORPUS = Path(__file__).resolve().parents[2] / "shared" / "corpus"
+
+
+def read(path: Path) -> np.ndarray:
+    """Return a file's float32 `(channels, samples)`."""
+    return np.ascontiguousarray(soundfile.read(path, always_2d=True, dtype="float32")[0].T)
+
+
+@dataclass
+class Item:
+    """One recording, named like `songs/so_easy`."""
+
+    name: str
+
+    @property
+    def folder(self) -> Path:
+        return CORPUS / self.name
+
+    @cached_property
+    def mix(self) -> np.ndarray:
+        return read(self.folder / "mix.flac")
+
+    @cached_property
+    def sample_rate(self) -> int:
+        return soundfile.info(self.folder / "mix.flac").samplerate
+
+    @cached_property
+    def sources(self) -> list[str]:
+        return json.loads((self.folder / "marks/time.json").read_bytes())["sources"]
+
+    @cached_property
+    def stems(self) -> dict[str, np.ndarray]:
+        return {name: read(self.folder / f"stems/{name}.flac") for name in self.sources}
+
+    def marks(self, kind: str) -> Marks:
+        """Return `marks/KIND.json`, the MIDI file for `score`, or just the names for `none`."""
+        from host_bridge.labels import read_marks
+
+        if kind == "none":
+            return Marks.parse({"sources": self.sources})
+        path = self.folder / ("score.mid" if kind == "score" else f"marks/{kind}.json")
+        return read_marks(path)[0]
+
+    def score(self, kind: str, **settings: object) -> float:
+        """Separate with the marks of `kind`, and the guides for `fixes`. Return the mean SDR."""
+        guided = self.sources if kind == "fixes" else []
+        guides = {name: read(self.folder / f"guide/{name}.flac") for name in guided}
+        stems = sepplugin.separate(
+            self.mix, self.sample_rate, self.marks(kind), guides=guides, **settings
+        )
+        return float(np.mean([sdr(self.stems[name], stems[name]) for name in self.sources]))
+
+
+def items(group: str, having: str = "stems") -> list[Item]:
+    """Return the items of `songs`, `bands`, `quartets`, `panned` or `*` that have a subfolder."""
+    found = sorted(CORPUS.glob(f"{group}/*/{having}"))
+    if not found:
+        raise SystemExit(f"No recordings in {CORPUS / group}.")
+    return [Item(path.parent.relative_to(CORPUS).as_posix()) for path in found]

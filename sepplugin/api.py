@@ -1,0 +1,44 @@
+"""Separation of an array in one call."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sepplugin.marks import Marks
+from sepplugin.parameters import Settings
+from sepplugin.progress import Progress, silent
+from sepplugin.recording import Clip
+from sepplugin.separation import Separation
+
+
+def separate(
+    audio: ArrayLike,
+    sample_rate: int,
+    marks: Mapping[str, Any] | Marks,
+    *,
+    guides: Mapping[str, ArrayLike] | None = None,
+    examples: Mapping[str, ArrayLike] | None = None,
+    progress: Progress = silent,
+    **settings: Any,
+) -> dict[str, np.ndarray]:
+    """Split `audio`, `(channels, samples)`, into float32 stems of its shape that sum to it.
+
+    `marks` is what a marks file holds, such as `{"sources": ["vocals", "band"], "marks": []}`.
+    `guides` are rough versions of sources, and `examples` are sources on their own; both are
+    `(channels, samples)` at `sample_rate`. `settings` are the command line's, such as
+    `method="cntf"` or `window_ms=64`. `progress` gets the fraction done, and may raise
+    `Cancelled`. Bad input raises `InputError`.
+    """
+    separation = Separation(
+        Clip.of(audio, sample_rate),
+        Marks.parse(marks),
+        settings=Settings().updated(settings),
+        guides={k: Clip.of(v, sample_rate, f"The guide of {k}") for k, v in (guides or {}).items()},
+        examples={
+            k: [Clip.of(v, sample_rate, f"The example of {k}")] for k, v in (examples or {}).items()
+        },
+    )
+    stems = np.concatenate(list(separation.blocks(progress)), axis=2)
+    return dict(zip(separation.sources, stems.reshape(-1, *np.shape(audio)), strict=True))

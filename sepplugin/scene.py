@@ -1,0 +1,85 @@
+"""What a method is given, and what it returns."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sepplugin.evidence.claims import Claims
+from sepplugin.evidence.shapes import Grid
+from sepplugin.marks import Marks
+from sepplugin.parameters import Settings
+from sepplugin.progress import Progress
+from sepplugin.stft import Stft
+from sepplugin.templates import Templates
+
+
+@dataclass
+class Scene:
+    """A stretch of the region, or excerpts from all over it, with what the user knows of it."""
+
+    spectrum: np.ndarray
+    """Complex64 `(channels, frames, bins)`, scaled so that the recording's level doesn't matter."""
+    stft: Stft
+    times: np.ndarray
+    """Of each frame, in seconds from the start of the file."""
+    marks: Marks
+    settings: Settings
+    progress: Progress
+    guides: Mapping[int, np.ndarray] = field(default_factory=dict)
+    """By source: complex `(1 or channels, frames, bins)`, aligned with the mix and at its gain."""
+    examples: Mapping[int, Sequence[Templates]] = field(default_factory=dict)
+    previous: Any = None
+    """The `Estimate.state` from these same frames, under older marks: continue from it."""
+    lesson: Any = None
+    """The `Estimate.state` from excerpts of the whole region: keep each source as it is there."""
+
+    @property
+    def sources(self) -> int:
+        return len(self.marks.sources)
+
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid(self.times, self.stft.frequencies, self.stft.hop / self.stft.sample_rate)
+
+    @cached_property
+    def claims(self) -> Claims:
+        return Claims(self.marks, self.grid, partial=self.settings.partial)
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.settings.seed)
+
+
+@dataclass
+class Estimate:
+    """A method's answer."""
+
+    spectrum: Callable[[int], np.ndarray]
+    """Returns a source's `(channels, frames, bins)`. Together they sum to the scene's."""
+    state: Any = None
+    findings: dict[str, Any] = field(default_factory=dict)
+    """For the user, in JSON's types."""
+    found_marks: Marks | None = None
+
+
+def masks(weights: np.ndarray) -> np.ndarray:
+    """Scale non-negative `weights`, in place, to sum to 1 over their first axis, the sources."""
+    total = weights.sum(axis=0)
+    empty = total < 1e-30
+    weights[:, empty], total[empty] = 1, len(weights)
+    weights /= total
+    return weights
+
+
+def wiener(scene: Scene, images: np.ndarray) -> Callable[[int], np.ndarray]:
+    """Share out each bin by `images`, `(sources, 1 or channels, frames, bins)`, which is used up.
+
+    A source gets nothing where it is marked absent.
+    """
+    images += np.float32(1e-20)
+    images *= 1 - scene.claims.of("absent")[:, None]
+    shares = masks(images)
+    return lambda source: shares[source] * scene.spectrum

@@ -1,0 +1,227 @@
+"""The road that all audio takes: region, spectrogram, evidence, model, masks, stems."""
+
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from sepplugin import stretches
+from sepplugin.evidence.claims import bounded_sources
+from sepplugin.evidence.examples import example_templates
+from sepplugin.evidence.guides import Guide
+from sepplugin.marks import Marks, find_source
+from sepplugin.parameters import Settings
+from sepplugin.progress import Progress, silent, stage
+from sepplugin.recording import Recording, check_size
+from sepplugin.scene import Estimate, Scene
+from sepplugin.stft import Stft
+from sepplugin.stretches import Stretch
+from sepplugin.templates import Templates
+from sepplugin.threads import serial_blas
+
+_BLOCK_VALUES = 36_000_000
+"""A block is cut short so that samples x channels x (sources + 4) stays under this."""
+_EXCERPTS = 30
+_REMEMBERED_BLOCKS = 12
+
+
+@dataclass
+class Memory:
+    """The last fit of a region. Given to the next `Separation`, it makes that a warm refit."""
+
+    states: dict[bytes, Any] = field(default_factory=dict)
+    """By a digest of everything but the marks that went into a fit."""
+
+
+class Separation:
+    """Separates `recording`, a region that begins `start` seconds into the file that `marks` fit.
+
+    The constructor checks the input; `blocks` does the work. A region longer than a block is
+    first learned from excerpts of all of it, so that each source stays the same throughout.
+    """
+
+    def __init__(
+        self,
+        recording: Recording,
+        marks: Marks,
+        *,
+        settings: Settings | None = None,
+        start: float = 0.0,
+        guides: Mapping[str, Recording] | None = None,
+        examples: Mapping[str, Sequence[Recording | Templates]] | None = None,
+        memory: Memory | None = None,
+    ) -> None:
+        check_size(recording)
+        self._recording, self._start, self._memory = recording, start, memory
+        self._marks = marks.with_rest()
+        self._settings = settings or Settings()
+        self.sources = self._marks.sources
+        self.notes = self._notes_on_marks()
+        self.findings: dict[str, Any] = {"warm": False}
+        self.found_marks: Marks | None = None
+        self._method = import_module(f"sepplugin.methods.{self._settings.method.replace('-', '_')}")
+        window_ms = self._settings.window_ms or self._method.WINDOW_MS
+        self._stft = Stft.for_rate(recording.sample_rate, window_ms)
+        self._given_guides = {self._index(name): g for name, g in (guides or {}).items()}
+        self._given_examples = {self._index(name): e for name, e in (examples or {}).items() if e}
+        self._guides: dict[int, Guide] = {}
+        self._examples: dict[int, list[Templates]] = {}
+        self._states: dict[bytes, Any] = {}
+
+    def blocks(self, progress: Progress = silent) -> Iterator[np.ndarray]:
+        """Yield the stems piece by piece, as float32 `(sources, channels, samples)`."""
+        progress(0.0)
+        self._prepare_evidence()
+        recording = self._recording
+        length, overlap = self._block_length()
+        plan = stretches.overlapping(recording.samples, length, overlap)
+        steps = len(plan) + (len(plan) > 1)
+        stages = [stage(progress, i / steps, (i + 1) / steps) for i in range(steps)]
+        lesson = self._learn(length, stages.pop(0)) if len(plan) > 1 else None
+        pieces = (
+            self._stems(stretch, lesson, report, remember=len(plan) <= _REMEMBERED_BLOCKS)
+            for stretch, report in zip(plan, stages, strict=True)
+        )
+        done, energy = 0, np.zeros((len(self.sources), recording.channels))
+        for stems in stretches.crossfaded(pieces, len(plan), overlap):
+            levels = np.einsum("sct,sct->sc", stems, stems, dtype=np.float64)
+            _cancel_rounding(stems, recording.read(done, done + stems.shape[2]), levels)
+            done, energy = done + stems.shape[2], energy + levels
+            yield stems
+        if recording.channels == 2:
+            self.findings["pan"] = dict(zip(self.sources, map(_pan, energy), strict=True))
+        if self._memory is not None:
+            self._memory.states = self._states
+        progress(1.0)
+
+    def _index(self, name: str) -> int:
+        return self.sources.index(find_source(name, self.sources))
+
+    def _notes_on_marks(self) -> list[str]:
+        notes = []
+        if not self._settings.partial and (bounded := bounded_sources(self._marks)):
+            notes.append(
+                f"Taken to be silent outside their marked spans or notes: {', '.join(bounded)}. "
+                "Use --partial if those marks are not complete."
+            )
+        end = self._start + self._recording.samples / self._recording.sample_rate
+        marks = self._marks.marks
+        if outside := sum(mark.end < self._start or mark.start > end for mark in marks):
+            notes.append(
+                f"{outside} of {len(marks)} marks lie outside the region ({self._start:g} to "
+                f"{end:g} s). Marks count from the start of the file."
+            )
+        return notes
+
+    def _prepare_evidence(self) -> None:
+        for source, given in self._given_guides.items():
+            if guide := Guide.matched(given, self._recording):
+                self._guides[source] = guide
+            else:
+                self.notes.append(f"The guide for {self.sources[source]} is silent; left out.")
+        for source, examples in self._given_examples.items():
+            self._examples[source] = [
+                e if isinstance(e, Templates) else example_templates(e, self.sources[source])
+                for e in examples
+            ]
+
+    def _block_length(self) -> tuple[int, int]:
+        """Return the longest block and the overlap between blocks, in samples."""
+        rate, channels = self._recording.sample_rate, self._recording.channels
+        affordable = _BLOCK_VALUES // (channels * (len(self.sources) + 4))
+        length = min(round(self._settings.block_seconds * rate), affordable)
+        overlap = max(min(rate, length // 8), 2 * self._stft.size)
+        return max(length, 4 * overlap), overlap
+
+    def _learn(self, length: int, progress: Progress) -> Any:
+        """Fit excerpts of the whole region, as long together as one block."""
+        rate = self._recording.sample_rate
+        marked = [
+            (round((mark.start - self._start) * rate), round((mark.end - self._start) * rate) + 1)
+            for mark in self._marks.marks
+        ]
+        each = max(length // _EXCERPTS, min(rate, length // 4))
+        chosen = stretches.excerpts(self._recording.samples, each, length // each, marked)
+        return self._estimate(chosen, None, progress, remember=True)[0].state
+
+    def _stems(
+        self, stretch: Stretch, lesson: Any, progress: Progress, *, remember: bool
+    ) -> np.ndarray:
+        estimate, scale = self._estimate(
+            [stretch], lesson, stage(progress, 0, 0.9), remember=remember
+        )
+        if estimate.found_marks is not None:
+            earlier = [self.found_marks] if self.found_marks else []
+            self.found_marks = Marks.merge([*earlier, estimate.found_marks])
+        samples = stretch[1] - stretch[0]
+        stems = np.empty((len(self.sources), self._recording.channels, samples), np.float32)
+        for source, stem in enumerate(stems):
+            np.multiply(self._stft.inverse(estimate.spectrum(source), samples), scale, out=stem)
+            progress(0.9 + 0.1 * (source + 1) / len(stems))
+        return stems
+
+    def _estimate(
+        self, pieces: Sequence[Stretch], lesson: Any, progress: Progress, *, remember: bool
+    ) -> tuple[Estimate, np.float32]:
+        """Run the method on `pieces`, joined. Return its answer, and the level taken off first."""
+        audio = [self._recording.read(*piece) for piece in pieces]
+        guides = {g: [guide.read(*piece) for piece in pieces] for g, guide in self._guides.items()}
+        peak = max(max(piece.max(), -piece.min()) for piece in audio)
+        scale = np.float32(peak if peak > 1e-30 else 1)
+
+        def transform(signals: Sequence[np.ndarray]) -> np.ndarray:
+            spectra = [self._stft.forward(signal / scale) for signal in signals]
+            return spectra[0] if len(spectra) == 1 else np.concatenate(spectra, axis=1)
+
+        scene = Scene(
+            transform(audio),
+            self._stft,
+            np.concatenate([self._times(piece) for piece in pieces]),
+            self._marks,
+            self._settings,
+            progress,
+            guides={g: transform(signals) for g, signals in guides.items()},
+            examples=self._examples,
+            lesson=lesson,
+        )
+        key = None
+        if self._memory is not None and remember:
+            key = self._digest(pieces, audio + [s for signals in guides.values() for s in signals])
+            scene.previous = self._memory.states.get(key)
+        del audio, guides
+        with serial_blas():
+            estimate = self._method.estimate(scene)
+        if key is not None:
+            self._states[key] = estimate.state
+        self.findings["warm"] |= scene.previous is not None
+        self.findings = estimate.findings | self.findings
+        return estimate, scale
+
+    def _times(self, piece: Stretch) -> np.ndarray:
+        """Return the times of a piece's frames; the last is held inside it, for marks to reach."""
+        samples = np.arange(piece[0], piece[1] + self._stft.hop, self._stft.hop)
+        return self._start + np.minimum(samples, piece[1] - 1) / self._recording.sample_rate
+
+    def _digest(self, pieces: Sequence[Stretch], signals: Sequence[np.ndarray]) -> bytes:
+        roles = [self._marks.role(name) for name in self.sources]
+        facts = pieces, self._stft, self._settings, self.sources, roles
+        digest = hashlib.sha256(repr((facts, list(self._guides), list(self._examples))).encode())
+        for array in (*signals, *(t.spectra for e in self._examples.values() for t in e)):
+            digest.update(np.ascontiguousarray(array).data)
+        return digest.digest()
+
+
+def _cancel_rounding(stems: np.ndarray, mix: np.ndarray, levels: np.ndarray) -> None:
+    """Give what float32 arithmetic lost to the loudest stem, so that silent ones stay silent."""
+    for channel, loudest in enumerate(levels.argmax(axis=0)):
+        stems[loudest, channel] = 0
+        stems[loudest, channel] = mix[channel] - stems[:, channel].sum(axis=0, dtype=np.float64)
+
+
+def _pan(energy: np.ndarray) -> float:
+    """Return a constant-power pan position, from -1 (left) to 1, for two channels' energies."""
+    left, right = np.sqrt(energy)
+    return round(float(np.arctan2(right, left)) * 4 / np.pi - 1, 3) if left or right else 0.0

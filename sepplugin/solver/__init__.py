@@ -1,0 +1,1 @@
+"""The one solver: multiplicative updates for a sum of parts under a beta divergence."""

@@ -1,0 +1,214 @@
+"""Fitting a model by multiplicative updates, in parallel blocks of frames."""
+
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+
+import numpy as np
+
+from sepplugin.progress import Progress, silent, stage
+from sepplugin.solver import kernels
+from sepplugin.solver.model import Factor, Model, Part
+from sepplugin.solver.objective import Objective
+from sepplugin.threads import frame_blocks, in_parallel, serial_blas
+
+Turn = Sequence[tuple[Part, Factor]]
+"""Factors that are updated together: at most one of each part, so the model is linear in them."""
+Gradients = dict[Factor, np.ndarray]
+
+_UNUSED = np.empty((0, 0, 0), np.float32)
+_PATIENCE = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Schedule:
+    """How to iterate. Without momentum, and with `safe_exponent`, the cost never rises."""
+
+    iterations: int
+    tolerance: float = 0.0
+    """Stop once the cost falls by less than this share an iteration, over a few iterations."""
+    exponent: float = 1.0
+    momentum: float = 0.9
+
+
+class Solver:
+    """Improves `model`, in place."""
+
+    def __init__(self, objective: Objective, model: Model, schedule: Schedule) -> None:
+        self.objective, self.model, self.schedule = objective, model, schedule
+        self.momentum = schedule.momentum
+        self.frame_turns = self._turns(per_frame=True)
+        self.shared_turns = self._turns(per_frame=False)
+        self._velocity = {f: np.zeros_like(f.values) for f in model.factors() if f.learn}
+        self._blocks = frame_blocks(model.frames)
+        self._local = threading.local()
+        self._tolls = _UNUSED
+
+    def run(self, progress: Progress = silent) -> list[float]:
+        """Iterate by the schedule. Return the cost before each iteration."""
+        costs: list[float] = []
+        with serial_blas():
+            for done in range(self.schedule.iterations):
+                progress(done / self.schedule.iterations)
+                costs.append(self.step())
+                if done and costs[-1] > costs[-2]:
+                    self.momentum *= 0.8
+                if done >= _PATIENCE:
+                    change = np.ptp(costs[-1 - _PATIENCE :]) / _PATIENCE
+                    if change < self.schedule.tolerance * abs(costs[-1]):
+                        break
+        progress(1.0)
+        return costs
+
+    def step(self) -> float:
+        """Update every factor once. Return the cost before that."""
+        first, *others = self.shared_turns or [[]]
+        cost, gradients = self.sweep(self.frame_turns, first)
+        self.apply(gradients)
+        for turn in others:
+            self.apply(self.sweep([], turn)[1])
+        if self.model.gains.learn:
+            self.apply({self.model.gains: self.gain_gradient()})
+        self.model.normalize()
+        return cost
+
+    def cost(self) -> float:
+        """Return the objective's value for the model as it stands."""
+        return self.sweep([], [])[0]
+
+    def sweep(self, frame_turns: Sequence[Turn], turn: Turn) -> tuple[float, Gradients]:
+        """Pass over the data once: update `frame_turns`, then take the gradients for `turn`.
+
+        Returns the cost before the pass, and the gradients as `(2, ...)`: their negative and
+        positive terms, without the factors' own penalties.
+        """
+        cost = self._touch_sparsity()
+        cost += sum(p.cost(f.values) for f in self.model.factors() for p in f.penalties)
+        # Taken beforehand, since a penalty may look across the edges of blocks.
+        penalties = {f: _penalty_gradient(f) for factors in frame_turns for _, f in factors}
+
+        def visit(frames: slice) -> tuple[float, list[np.ndarray]]:
+            cost, slopes = self._weigh(frames, self.model.parts, measure=True)
+            for done, factors in enumerate(frame_turns, 1):
+                for part, factor in factors:
+                    gradient = part.pull(factor, frames, slopes[self.model.slots[part]])
+                    if (extra := penalties[factor]) is not None:
+                        gradient = gradient + extra[:, frames]
+                    self._update(factor, frames, gradient)
+                if turn or done < len(frame_turns):
+                    self._weigh(frames, [part for part, _ in factors])
+            return cost, [part.pull(f, frames, slopes[self.model.slots[part]]) for part, f in turn]
+
+        costs, pulled = zip(*in_parallel(visit, self._blocks), strict=True)
+        totals = [_total(pieces) for pieces in zip(*pulled, strict=True)]
+        return cost + sum(costs), {f: total for (_, f), total in zip(turn, totals, strict=True)}
+
+    def gain_gradient(self) -> np.ndarray:
+        """Return the gradient by the channel gains, `(2, channels, planes)`."""
+        self._touch_sparsity()
+
+        def visit(frames: slice) -> np.ndarray:
+            gradient = np.zeros((*self.model.gains.values.shape, 2), np.float32)
+            self._weigh(frames, self.model.parts, gain_slopes=gradient)
+            return gradient
+
+        return np.moveaxis(_total(in_parallel(visit, self._blocks)), 2, 0)
+
+    def apply(self, gradients: Gradients) -> None:
+        """Update shared factors, adding their penalties to `gradients`."""
+        for factor, gradient in gradients.items():
+            extra = _penalty_gradient(factor)
+            self._update(factor, slice(None), gradient if extra is None else gradient + extra)
+
+    def _turns(self, *, per_frame: bool) -> list[Turn]:
+        columns = [
+            [(part, f) for f in part.factors if f.learn and f.per_frame == per_frame]
+            for part in self.model.parts
+        ]
+        return [[pair for pair in row if pair] for row in zip_longest(*columns)]
+
+    def _touch_sparsity(self) -> float:
+        """Replace the group penalty by its tangent at the present model; return its cost."""
+        if self.objective.sparsity is None:
+            return 0.0
+        cost, slope = self.objective.sparsity.tangent(self.model.loudness())
+        self._tolls = np.ascontiguousarray(slope[:, :, None])
+        return cost
+
+    def _update(self, factor: Factor, rows: slice, gradient: np.ndarray) -> None:
+        down, up = np.ascontiguousarray(gradient, np.float32).reshape(2, -1)
+        values, velocity = factor.values[rows].ravel(), self._velocity[factor][rows].ravel()
+        exponent, momentum = np.float32(self.schedule.exponent), np.float32(self.momentum)
+        kernels.update(values, velocity, down, up, exponent, momentum)
+
+    def _weigh(
+        self,
+        frames: slice,
+        changed: Iterable[Part],
+        *,
+        measure: bool = False,
+        gain_slopes: np.ndarray = _UNUSED,
+    ) -> tuple[float, np.ndarray]:
+        """Draw the `changed` parts again. Return the cost, and the gradient by all planes."""
+        objective, model = self.objective, self.model
+        planes, slopes, scratch = self._buffers(frames.stop - frames.start)
+        for part in changed:
+            part.render(frames, planes[model.slots[part]])
+        targets = objective.targets
+        extras = (
+            _UNUSED if objective.gates is None else objective.gates,
+            *((targets.shares, targets.trust) if targets else (_UNUSED, _UNUSED)),
+            self._tolls,
+        )
+        scalars = np.float32(objective.beta), np.float32(objective.floor)
+        gains = model.gains.values
+        if gains.size == 1 and gains[0, 0] == 1 and not any(map(len, (*extras, gain_slopes))):
+            data = objective.data[0, frames]
+            cost = kernels.weigh_plain(data, planes[0], scratch[0], *scalars, measure, slopes[0])
+        else:
+            terms, mixing = (objective.data, *extras), (gains, model.owners)
+            cost = kernels.weigh(
+                terms, *scalars, mixing, frames.start, planes, measure, scratch, slopes, gain_slopes
+            )
+        return cost, slopes
+
+    def _buffers(self, frames: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return this thread's planes, slopes and scratch rows, for a block of `frames`."""
+        count, bins = len(self.model.owners), self.model.bins
+        if not hasattr(self._local, "memory"):
+            longest = max(block.stop - block.start for block in self._blocks)
+            self._local.memory = np.empty(3 * count * longest * bins, np.float32)
+            self._local.scratch = np.ones((5, bins), np.float32)
+        memory, size = self._local.memory, count * frames * bins
+        planes = memory[:size].reshape(count, frames, bins)
+        return planes, memory[size : 3 * size].reshape(count, 2, frames, bins), self._local.scratch
+
+
+def best_of(
+    restarts: int,
+    objective: Objective,
+    start: Callable[[], Model],
+    schedule: Schedule,
+    progress: Progress = silent,
+) -> Model:
+    """Fit `restarts` models that `start` makes, and return the one with the lowest cost."""
+
+    def attempt(number: int) -> tuple[float, Model]:
+        solver = Solver(objective, start(), schedule)
+        solver.run(stage(progress, number / restarts, (number + 1) / restarts))
+        return solver.cost() if restarts > 1 else 0.0, solver.model
+
+    return min(map(attempt, range(restarts)), key=lambda result: result[0])[1]
+
+
+def _penalty_gradient(factor: Factor) -> np.ndarray | None:
+    pieces = [penalty.gradient(factor.values) for penalty in factor.penalties]
+    return _total(pieces) if pieces else None
+
+
+def _total(pieces: Sequence[np.ndarray]) -> np.ndarray:
+    total = pieces[0].copy()
+    for piece in pieces[1:]:
+        total += piece
+    return total

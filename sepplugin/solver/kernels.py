@@ -1,0 +1,200 @@
+"""The solver's element-wise work, fused so that a frame is handled while it is in the cache."""
+
+import numpy as np
+from numpy import float32
+
+from sepplugin.jit import exp, kernel, log
+
+TINY = float32(1e-18)
+"""The least value of a live parameter. Products of two stay clear of slow denormal numbers."""
+_ZERO, _ONE = float32(0), float32(1)
+
+
+@kernel
+def _divergence(
+    data: np.ndarray,
+    model: np.ndarray,
+    weight: np.ndarray,
+    beta: float,
+    floor: float,
+    measure: bool,
+    down: np.ndarray,
+    up: np.ndarray,
+) -> float:
+    """Write one frame's weighted gradient as `up - down`; return its cost if `measure` is set."""
+    cost = _ZERO
+    if beta == 0:
+        for f in range(len(data)):
+            inverse = _ONE / (model[f] + floor)
+            ratio = (data[f] + floor) * inverse
+            up[f] = weight[f] * inverse
+            down[f] = up[f] * ratio
+            if measure:
+                cost += weight[f] * (ratio - log(ratio) - _ONE)
+    elif beta == 1:
+        for f in range(len(data)):
+            x, y = data[f] + floor, model[f] + floor
+            up[f] = weight[f]
+            down[f] = weight[f] * (x / y)
+            if measure:
+                cost += weight[f] * (x * log(x / y) - x + y)
+    else:
+        less = beta - _ONE
+        for f in range(len(data)):
+            x, y = data[f] + floor, model[f] + floor
+            slope = exp(less * log(y))
+            up[f] = weight[f] * slope
+            down[f] = up[f] * (x / y)
+            if measure:
+                gap = exp(beta * log(x)) + slope * (less * y - beta * x)
+                cost += weight[f] * gap / (beta * less)
+    return cost
+
+
+@kernel
+def _add(total: np.ndarray, gain: float, row: np.ndarray, gate: np.ndarray) -> None:
+    for f in range(len(total)):
+        total[f] += gain * gate[f] * row[f]
+
+
+@kernel
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    total = _ZERO
+    for f in range(len(a)):
+        total += a[f] * b[f]
+    return total
+
+
+@kernel
+def _pass_back(
+    slopes: np.ndarray,
+    gain: float,
+    gate: np.ndarray,
+    toll: float,
+    down: np.ndarray,
+    up: np.ndarray,
+    n: int,
+) -> None:
+    """Add a channel's gradient, as it comes through a gate and a gain, to a plane's frame `n`."""
+    for f in range(len(gate)):
+        slopes[0, n, f] += gain * gate[f] * down[f]
+    for f in range(len(gate)):
+        slopes[1, n, f] += gain * (gate[f] * up[f] + (_ONE - gate[f]) + toll)
+
+
+@kernel
+def _gain_slopes(
+    out: np.ndarray,
+    row: np.ndarray,
+    gate: np.ndarray,
+    toll: float,
+    down: np.ndarray,
+    up: np.ndarray,
+) -> None:
+    negative = positive = _ZERO
+    for f in range(len(row)):
+        negative += row[f] * gate[f] * down[f]
+        positive += row[f] * (gate[f] * up[f] + (_ONE - gate[f]) + toll)
+    out[0] += negative
+    out[1] += positive
+
+
+@kernel
+def weigh_plain(
+    data: np.ndarray,
+    plane: np.ndarray,
+    ones: np.ndarray,
+    beta: float,
+    floor: float,
+    measure: bool,
+    slopes: np.ndarray,
+) -> float:
+    """`weigh` for one plane that is itself the model of one channel, with no other term."""
+    cost = 0.0
+    for n in range(len(plane)):
+        cost += _divergence(
+            data[n], plane[n], ones, beta, floor, measure, slopes[0, n], slopes[1, n]
+        )
+    return cost
+
+
+@kernel
+def weigh(
+    terms: tuple[np.ndarray, ...],
+    beta: float,
+    floor: float,
+    mixing: tuple[np.ndarray, np.ndarray],
+    first: int,
+    planes: np.ndarray,
+    measure: bool,
+    scratch: np.ndarray,
+    slopes: np.ndarray,
+    gain_slopes: np.ndarray,
+) -> float:
+    """Write the gradient of `Objective` by `planes`, which begin at frame `first`, to `slopes`.
+
+    `terms` is `(data, gates, shares, trust, tolls)`, each empty if unused; `tolls` is the group
+    penalty's gradient, `(sources, frames, 1)`. `mixing` is `(gains, owners)`. `scratch` has five
+    rows of bins, the first all ones. If `gain_slopes`, `(channels, planes, 2)`, is not empty, the
+    gradient by the gains is added to it instead. Returns the cost if `measure` is set.
+    """
+    data, gates, shares, trust, tolls = terms
+    gains, owners = mixing
+    ones, model, target, down, up = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
+    cost = 0.0
+    for n in range(planes.shape[1]):
+        at = first + n
+        for p in range(len(planes)):
+            slopes[p, 0, n].fill(0)
+            slopes[p, 1, n].fill(0)
+        for c in range(len(data)):
+            # Term -1 is the fit to the mix; term g is source g's fit to its target.
+            for term in range(-1, len(trust)):
+                weight = ones if term < 0 else trust[term, at]
+                if term >= 0 and _dot(weight, ones) == 0:
+                    continue
+                gated = term < 0 and len(gates) > 0
+                model.fill(0)
+                for p in range(len(planes)):
+                    if gains[c, p] > 0 and (term < 0 or owners[p] == term):
+                        gate = gates[owners[p], at] if gated else ones
+                        _add(model, gains[c, p], planes[p, n], gate)
+                        if gated and measure:
+                            shut = _dot(planes[p, n], ones) - _dot(planes[p, n], gate)
+                            cost += gains[c, p] * shut
+                wanted = data[c, at]
+                if term >= 0:
+                    target.fill(0)
+                    _add(target, _ONE, wanted, shares[term, at])
+                    wanted = target
+                cost += _divergence(wanted, model, weight, beta, floor, measure, down, up)
+                for p in range(len(planes)):
+                    if gains[c, p] > 0 and (term < 0 or owners[p] == term):
+                        gate = gates[owners[p], at] if gated else ones
+                        toll = tolls[owners[p], at, 0] if term < 0 and len(tolls) else _ZERO
+                        if len(gain_slopes):
+                            _gain_slopes(gain_slopes[c, p], planes[p, n], gate, toll, down, up)
+                        else:
+                            _pass_back(slopes[p], gains[c, p], gate, toll, down, up, n)
+    return cost
+
+
+@kernel
+def update(
+    values: np.ndarray,
+    velocity: np.ndarray,
+    down: np.ndarray,
+    up: np.ndarray,
+    exponent: float,
+    momentum: float,
+) -> None:
+    """Multiply flat `values` by `(down / up) ** exponent`, and by momentum.
+
+    `velocity` is the logarithm of each value's last step. It is dropped as soon as the gradient
+    turns against it, and it never more than adds a factor of e to a step.
+    """
+    for i in range(len(values)):
+        step = exponent * log(min((down[i] + TINY) / (up[i] + TINY), float32(1e18)) + TINY)
+        carried = min(max(momentum * velocity[i], -_ONE), _ONE)
+        velocity[i] = step + (carried if step * carried > 0 else _ZERO)
+        values[i] = max(values[i] * exp(velocity[i]), TINY) if values[i] > 0 else _ZERO
