@@ -1,0 +1,30 @@
+"""Fixed spectra for pitched sound: combs of harmonics, and the bumps that shape them."""
+
+import numpy as np
+
+
+def combs(pitches_hz: np.ndarray, frequencies_hz: np.ndarray, bin_hz: float) -> np.ndarray:
+    """Return `(pitches, bins)`: equal harmonics as a Hann window with bins of `bin_hz` sees them.
+
+    Peaks widen with frequency, since a pitch never holds quite still through a frame, and to the
+    spacing of `frequencies_hz` where that is coarser. They keep their area as they widen.
+    """
+    pitches = np.asarray(pitches_hz, np.float32)[:, None]
+    frequencies = np.asarray(frequencies_hz, np.float32)
+    spacing = np.gradient(frequencies)
+    width = np.sqrt((0.8 * bin_hz) ** 2 + (0.003 * frequencies) ** 2 + (spacing**2 - bin_hz**2) / 4)
+    width = width.astype(np.float32)
+    below = np.floor(frequencies / pitches)
+    peaks = np.zeros(below.shape, np.float32)
+    for harmonic in (below, below + 1):
+        distance = np.minimum(abs(frequencies - harmonic * pitches) / width, 6)
+        peaks += np.exp(-0.5 * distance**2) * (harmonic > 0)
+    return peaks * (np.float32(0.8 * bin_hz) / np.minimum(width, 0.8 * pitches))
+
+
+def smooth_envelopes(frequencies_hz: np.ndarray, count: int) -> np.ndarray:
+    """Return `(count, bins)`: overlapping bumps, evenly spaced in mels, that sum to 1."""
+    mels = np.log1p(np.asarray(frequencies_hz) / 700)
+    place = mels / mels[-1] * (count - 1) - np.arange(count)[:, None]
+    bumps = np.cos(np.pi / 4 * np.clip(place, -2, 2)) ** 2 + 1e-6
+    return (bumps / bumps.sum(axis=0)).astype(np.float32)
