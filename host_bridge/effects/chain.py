@@ -1,0 +1,136 @@
+"""Reading a chain from its text or from a preset file."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from host_bridge.effects.built_in import check_built_in
+from host_bridge.effects.effect import BuiltIn, PlugIn
+from host_bridge.effects.syntax import CHAIN_LENGTH, Call, parse_calls
+from host_bridge.storage import file_errors, read_bytes
+from host_bridge.text import decode, parse_json
+from sepplugin.errors import InputError
+
+EFFECTS = 64
+PRESET_VERSION = 1
+
+_PLUGIN_CALLS = ("vst3plugin", "audiounitplugin", "load_plugin")
+_PLUGIN_SUFFIXES = (".vst3", ".component")
+_FILE_NAME = re.compile(r"[^\n]*\.[A-Za-z]\w{0,9}[/\\]?|[^\n(]*[/\\][^\n]*(?<![)\s])")
+
+
+@dataclass(frozen=True)
+class Chain:
+    effects: tuple[BuiltIn | PlugIn, ...]
+
+    @property
+    def plugins(self) -> tuple[Path, ...]:
+        """The plug-ins that applying the chain would load."""
+        return tuple(effect.path for effect in self.effects if isinstance(effect, PlugIn))
+
+
+def parse_chain(
+    text: str, base: Path = Path(), *, permit: Callable[[Path], object] | None = None
+) -> Chain:
+    """Check a chain, or the preset file or plug-in that `text` names. No plug-in is loaded.
+
+    Relative paths start at `base` or, in a preset, at its folder. `permit` is called with each
+    data file (a preset, an impulse response) before it is touched, and may raise.
+    """
+    text = text.strip()
+    folder = _Folder(base, permit)
+    if not _FILE_NAME.fullmatch(text[:CHAIN_LENGTH]):
+        return _parse(text, folder)
+    if Path(text).suffix.lower() in _PLUGIN_SUFFIXES:
+        return Chain((PlugIn(Path(text).name, {}, folder.plugin(text)),))
+    path = folder.data(text)
+    content = _read_preset(path)
+    try:
+        return _parse(content, _Folder(path.parent, permit))
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+
+
+@dataclass(frozen=True)
+class _Folder:
+    """Finds the files that a chain names."""
+
+    base: Path
+    permit: Callable[[Path], object] | None
+
+    def plugin(self, name: str) -> Path:
+        return _existing(self._path(name))
+
+    def data(self, name: str) -> Path:
+        path = self._path(name)
+        if self.permit:
+            self.permit(path)
+        return _existing(path)
+
+    def _path(self, name: str) -> Path:
+        with file_errors("read", name):
+            path = Path(name).expanduser() if name.startswith(("~/", "~\\")) else self.base / name
+            return path.absolute()
+
+
+def _existing(path: Path) -> Path:
+    with file_errors("read", path):
+        path.stat()
+    return path
+
+
+def _read_preset(path: Path) -> str:
+    """Return the chain in a text file, or in `{"version": 1, "chain": text or list}`."""
+    text = decode(read_bytes(path, 4 * CHAIN_LENGTH), path.name)
+    if not text.lstrip().startswith(("{", "[")):
+        return text
+    match parse_json(text, path.name):
+        case {"version": version} if version != PRESET_VERSION:
+            raise InputError(
+                f"{path.name} is a preset of version {version!r:.20}, and this sepplugin reads "
+                f"version {PRESET_VERSION}. Update sepplugin."
+            )
+        case {"version": _, "chain": str(chain)}:
+            return chain
+        case {"version": _, "chain": [*steps]} if all(isinstance(step, str) for step in steps):
+            return "\n".join(steps)
+    raise InputError(
+        f'{path.name} is not a preset. Write {{"version": 1, "chain": "Gain(gain_db=-6)"}}.'
+    )
+
+
+def _parse(text: str, folder: _Folder) -> Chain:
+    calls = parse_calls(text)
+    if not calls:
+        raise InputError("The effect chain is empty. Name an effect, such as Gain(gain_db=-6).")
+    if len(calls) > EFFECTS:
+        raise InputError(f"The chain has {len(calls)} effects; the limit is {EFFECTS}.")
+    return Chain(
+        tuple(
+            _plug_in(call, folder)
+            if call.name.lower() in _PLUGIN_CALLS
+            else check_built_in(call, folder.data)
+            for call in calls
+        )
+    )
+
+
+def _plug_in(call: Call, folder: _Folder) -> PlugIn:
+    settings = dict(call.settings)
+    paths = list(call.values)
+    if "path_to_plugin_file" in settings:
+        paths.append(settings.pop("path_to_plugin_file"))
+    if len(paths) != 1 or Path(str(paths[0])).suffix.lower() not in _PLUGIN_SUFFIXES:
+        raise InputError(
+            f"{call.name} needs the path of a .vst3 or .component, then its settings by name: "
+            f'{call.name}("/path/to/Comp.vst3", makeup_db=6).'
+        )
+    preset, plugin_name = settings.pop("preset", None), settings.pop("plugin_name", None)
+    return PlugIn(
+        Path(str(paths[0])).name,
+        settings,
+        folder.plugin(str(paths[0])),
+        None if preset is None else folder.data(str(preset)),
+        None if plugin_name is None else str(plugin_name),
+    )
