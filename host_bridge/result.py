@@ -1,6 +1,6 @@
 """What a run leaves for the host: `result.json`, written last, or `error.json`."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -50,7 +50,7 @@ class Result:
             "projects": [str(path) for path in self.projects],
             "notes": self.notes,
             "findings": self.findings,
-            "job": self.job.to_json(),
+            "job": self.job.to_json() | {"settings": asdict(self.job.engine_settings)},
         }
 
 

@@ -74,7 +74,7 @@ def run_job(
             projects=files.write_projects(),
             notes=[*notes, *separation.notes, *files.notes],
             findings=separation.findings,
-            job=job.updated(marks=[marks], position=files.position, review=False),
+            job=job.updated(marks=[marks], review=False),
         )
         write_json(result_draft, result.to_json())
         progress(1.0)

@@ -7,13 +7,12 @@ from typing import Any, TypeVar
 
 import click
 
+from host_bridge.server import DEFAULT_PORT
 from sepplugin.errors import InputError
 from sepplugin.parameters import PARAMETERS, Parameter
 
 T = TypeVar("T")
 Command = Callable[..., None]
-
-DEFAULT_PORT = 57400
 
 
 class _Time(click.ParamType):

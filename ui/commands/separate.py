@@ -69,7 +69,7 @@ def _per_source(flag: str, name: str, value: str, help: str) -> Any:
 def command(audio: Path, output: Path | None, overwrite: bool, as_json: bool, **flags: Any) -> None:
     """Separate a recording into one stem for each source.
 
-    Writes DIR/<source>.wav and, last, DIR/result.json. Without effects, the stems sum to the region.
+    Writes DIR/<source>.wav and, last, DIR/result.json. With no effects, they sum to the region.
 
     AUDIO may also be a job file, or a result.json to repeat. Flags then add to what it says.
     """

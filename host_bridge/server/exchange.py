@@ -1,0 +1,193 @@
+"""Serving the exchange folder: take what arrives in the inbox, and answer in the outbox."""
+
+import logging
+import threading
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from host_bridge.job import Job, load_job, save_job
+from host_bridge.server import limits
+from host_bridge.server.access import Access
+from host_bridge.server.inbox import Inbox
+from host_bridge.server.outbox import Outbox, Ticket
+from host_bridge.server.presence import Presence
+from host_bridge.server.region import DISMISSED, Event, Listener, Region
+from host_bridge.server.tasks import CANCELLED, Task, explain
+from host_bridge.storage import file_errors, write_atomically
+from sepplugin.errors import InputError
+from sepplugin.separation import Memory
+
+log = logging.getLogger(__name__)
+
+POLL_SECONDS = 0.1
+PANEL_SECONDS = 20.0
+"""How long a server with no window leaves a review job for a panel that may be starting."""
+
+
+class Exchange:
+    """Polls the folder on a thread of its own, whenever it is this process's turn."""
+
+    def __init__(self, root: Path, outbox: Outbox, access: Access, panel: Listener | None) -> None:
+        self.port: int | None = None
+        self._root, self._outbox, self._access, self._panel = root, outbox, access, panel
+        self._presence = Presence(root, panel=panel is not None)
+        self._inbox: Inbox | None = None
+        self._backlog: list[Ticket] = []
+        self._reviews: dict[Ticket, _Review] = {}
+        self._reported: dict[str, str] = {}
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._watch, name="sepplugin inbox", daemon=True)
+
+    def start(self) -> bool:
+        """Begin to watch, and tell whether it is this process's turn already."""
+        with file_errors("write to", self._root):
+            self._take_turns()
+        self._thread.start()
+        return self._presence.held
+
+    def stop(self) -> None:
+        """Take no more jobs."""
+        self._stopping.set()
+        if self._thread.is_alive():
+            self._thread.join()
+
+    def leave(self) -> None:
+        self._presence.leave()
+
+    def _watch(self) -> None:
+        complaint = None
+        while not self._stopping.wait(POLL_SECONDS):
+            try:
+                with file_errors("use", self._root):
+                    self._poll()
+                complaint = None
+            except Exception as error:  # the drive may come back, or the disk be cleared
+                if str(error) != complaint:
+                    complaint = str(error)
+                    log.error("%s", explain(error))
+
+    def _poll(self) -> None:
+        self._take_turns()
+        if not self._inbox:
+            return
+        self._follow_tickets(self._inbox)
+        while self._backlog:
+            self._begin(self._backlog.pop(0), self._inbox)
+        for name, job in self._inbox.arrivals(0 if self._panel else PANEL_SECONDS):
+            running = len(self._outbox.tickets) - len(self._reviews)
+            room = min(limits.EXCHANGE_JOBS - running, self._outbox.queue.room)
+            if room <= 0 or not self._outbox.durable:
+                break
+            self._begin(self._outbox.claim(name, job), self._inbox, region=name)
+
+    def _take_turns(self) -> None:
+        outbox, presence = self._outbox, self._presence
+        for folder in (self._root / "inbox", outbox.folder, outbox.working):
+            folder.mkdir(parents=True, exist_ok=True)
+        outranked = presence.outranked()
+        with outbox.lock:
+            if outranked and not outbox.tickets:
+                presence.leave()
+                self._inbox = None
+            elif not outranked and not self._inbox and presence.take():
+                self._backlog = outbox.unfinished()
+                self._inbox = Inbox(self._root / "inbox", outbox.working / ".used")
+            outbox.durable = presence.held and not outranked
+        if presence.held:
+            presence.beat(self.port)
+
+    def _begin(self, ticket: Ticket, inbox: Inbox, region: str | None = None) -> None:
+        outbox, access = self._outbox, self._access
+        if access.folders:
+            access = replace(access, folders=(*access.folders, inbox.folder))
+        try:
+            job = load_job(ticket.file, base=inbox.folder)
+            inbox.mark_used(job.inputs)
+            if ticket.file.with_suffix(".cancel").exists():
+                raise InputError(CANCELLED)
+            if job.review:
+                access.check(job)
+                self._review(ticket, job)
+            else:
+                memory, settle = (
+                    outbox.memory(region or ticket.name),
+                    partial(outbox.settle, ticket),
+                )
+                outbox.run(ticket, job, memory, access=access, on_end=settle)
+        except Exception as error:
+            outbox.close(ticket, explain(error))
+
+    def _review(self, ticket: Ticket, job: Job) -> None:
+        if not self._panel:
+            raise InputError(
+                "This job asks for review, but no panel is open. "
+                'Start `sepplugin panel` and send it again, or set "review" to false.'
+            )
+        if len(self._reviews) >= limits.REGIONS:
+            raise InputError(f"{limits.REGIONS} jobs are open in the panel. Close some first.")
+        self._reviews[ticket] = review = _Review(ticket, job, self._outbox)
+        self._panel(Event("opened", review))
+
+    def _follow_tickets(self, inbox: Inbox) -> None:
+        """Write each running job's progress, obey requests to cancel, and clear away both."""
+        with self._outbox.lock:
+            tickets = dict(self._outbox.tickets)
+        self._reviews = {t: r for t, r in self._reviews.items() if tickets.get(t.name) is t}
+        for path in self._outbox.working.iterdir():
+            ticket = tickets.get(path.stem)
+            if path.suffix == ".cancel" and ticket:
+                self._cancel(ticket)
+            elif path.suffix in (".cancel", ".progress") and not ticket:
+                if not (inbox.folder / f"{path.stem}.json").exists():
+                    with suppress(OSError):
+                        path.unlink()
+        fractions = {n: f"{t.task.fraction:.2f}" for n, t in tickets.items() if t.task}
+        for name, fraction in fractions.items() - self._reported.items():
+            with suppress(InputError):  # on Windows, the host may be reading it
+                write_atomically(self._outbox.working / f"{name}.progress", fraction)
+        self._reported = fractions
+
+    def _cancel(self, ticket: Ticket) -> None:
+        if ticket.task and not ticket.task.done:
+            ticket.task.cancel()
+        elif self._panel and ticket in self._reviews:
+            self._reviews[ticket].refuse(CANCELLED)
+            self._panel(Event("closed", self._reviews.pop(ticket)))
+
+
+class _Review(Region):
+    """A job file that is open in the panel. Its host waits on until a `send` has succeeded."""
+
+    def __init__(self, ticket: Ticket, job: Job, outbox: Outbox) -> None:
+        super().__init__(ticket.name, job)
+        self._owed: Ticket | None = ticket
+        self._outbox = outbox
+
+    def send(self, job: Job, memory: Memory | None = None) -> Task:
+        outbox = self._outbox
+        outbox.queue.check_room()
+        with self._lock:
+            self.job = job
+            if self._owed:
+                save_job(job.updated(review=True), self._owed.file)
+            owed, self._owed = self._owed, None
+        ticket = owed or outbox.reserve(self.name, job.updated(review=False))
+
+        def end(task: Task) -> None:
+            if task.error and owed:
+                self._owed = owed
+            else:
+                outbox.settle(ticket, task)
+
+        return outbox.run(ticket, job, memory, access=None, on_end=end)
+
+    def dismiss(self) -> None:
+        self.refuse(DISMISSED)
+
+    def refuse(self, reason: str) -> None:
+        with self._lock:
+            owed, self._owed = self._owed, None
+        if owed:
+            self._outbox.close(owed, reason)

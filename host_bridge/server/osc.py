@@ -1,0 +1,269 @@
+"""What each OSC message does; docs/osc.md is the reference."""
+
+import inspect
+import logging
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import sepplugin
+from host_bridge.audio import open_audio
+from host_bridge.job import Job, job_marks
+from host_bridge.server import limits
+from host_bridge.server.access import Access
+from host_bridge.server.outbox import Outbox
+from host_bridge.server.region import DISMISSED, Event, Listener, Region
+from host_bridge.server.sockets import Sender, Sockets
+from host_bridge.server.tasks import Task, explain
+from host_bridge.server.wire import Argument, Message
+from host_bridge.text import parse_time
+from sepplugin.errors import InputError, unknown
+from sepplugin.marks import Marks, source_key
+from sepplugin.parameters import PARAMETERS
+from sepplugin.separation import Memory
+
+log = logging.getLogger(__name__)
+
+_REPLIES = {"/sep/pong", "/sep/progress", "/sep/stem", "/sep/done", "/sep/error"}
+_FIELDS = ("sources", "position", "format", "tail", "projects")
+_SOURCE_FIELDS = {"fx": "fx", "role": "roles", "guide": "guides", "example": "examples"}
+
+
+class _Open(Region):
+    """A region that `/sep/open` made. Its `name` is the id, and `sender` last spoke of it."""
+
+    def __init__(self, id: str, job: Job, sender: Sender, outbox: Outbox) -> None:
+        super().__init__(id, job)
+        self.sender, self._outbox = sender, outbox
+        self.tasks: list[Task] = []
+        self.held_marks = 0
+        self._key = object()  # stands for the region in the cache of fits, and keeps nothing alive
+
+    def send(self, job: Job, memory: Memory | None = None) -> Task:
+        self.job = job
+        return self.run(job, memory, access=None)
+
+    def dismiss(self) -> None:
+        if not self.tasks:
+            self.sender.refuse(DISMISSED, self.name)
+
+    def run(self, job: Job, memory: Memory | None, *, access: Access | None) -> Task:
+        outbox, sender = self._outbox, self.sender
+        outbox.queue.check_room()
+        ticket = outbox.reserve(f"osc-{self.name}", job)
+
+        def end(task: Task) -> None:
+            try:
+                outbox.settle(ticket, task)
+            finally:
+                self.report(task, sender)
+
+        task = outbox.run(
+            ticket,
+            job,
+            memory or outbox.memory(self._key),
+            access=access,
+            on_progress=partial(sender.reply, "/sep/progress", self.name),
+            on_end=end,
+        )
+        with self._lock:
+            self.tasks = [*(each for each in self.tasks if not each.done), task]
+        return task
+
+    def report(self, task: Task, sender: Sender) -> None:
+        """Tell `sender` how a task has ended, or how far it is."""
+        if task.error:
+            sender.refuse(task.error, self.name)
+        elif result := task.result:
+            for source, path in result.stems:
+                place = result.position, repr(result.position)
+                sender.reply("/sep/stem", self.name, source, str(path), *place)
+            sender.reply("/sep/done", self.name, str(result.path))
+        else:
+            sender.reply("/sep/progress", self.name, task.fraction)
+
+
+class Osc:
+    """Each method's parameters, after the sender, are its message's arguments."""
+
+    def __init__(self, port: int, outbox: Outbox, access: Access, panel: Listener | None) -> None:
+        self._outbox, self._access = outbox, access
+        self._tell = panel or (lambda event: None)
+        self._regions: dict[str, _Open] = {}
+        self._held_marks = 0
+        methods: dict[str, Callable[..., None]] = {
+            "/sep/ping": self._ping,
+            "/sep/reply": self._reply,
+            "/sep/open": self._open,
+            "/sep/mark/span": self._span,
+            "/sep/mark/box": self._box,
+            "/sep/marks/load": self._load,
+            "/sep/set": self._set,
+            "/sep/run": self._run,
+            "/sep/cancel": self._cancel,
+            "/sep/status": self._status,
+            "/sep/close": self._close,
+        }
+        self._methods = {key: (each, inspect.signature(each)) for key, each in methods.items()}
+        self.sockets = Sockets(access.host, port, self._handle)
+
+    def _handle(self, sender: Sender, message: Message) -> None:
+        address, arguments = message
+        if address in _REPLIES:
+            return  # to answer an answer could go on for ever
+        if self._access.secret and not (arguments and self._access.admits(arguments.pop(0))):
+            sender.refuse("This server needs its secret as the first argument of each message.")
+            return
+        id = _text(arguments[0]) if arguments and address not in ("/sep/ping", "/sep/reply") else ""
+        try:
+            if address not in self._methods:
+                raise unknown("address", address, self._methods)
+            method, signature = self._methods[address]
+            try:
+                signature.bind(sender, *arguments)
+            except TypeError:
+                names = ", ".join(list(signature.parameters)[1:]) or "no arguments"
+                raise InputError(f"{address} takes {names}, but got {len(arguments)}.") from None
+            method(sender, *map(_text, arguments))
+        except Exception as error:
+            sender.refuse(explain(error)[:2000], id[: limits.ID_LENGTH])
+
+    def _ping(self, sender: Sender) -> None:
+        sender.reply("/sep/pong", sepplugin.__version__)
+
+    def _reply(self, sender: Sender, port: str) -> None:
+        number = _number("port", port)
+        if not number.is_integer() or not 0 < number < 2**16:
+            raise InputError(f"A port is a whole number from 1 to 65535, not {port:.40}.")
+        sender.reply_at(int(number))
+
+    def _open(
+        self,
+        sender: Sender,
+        id: str,
+        audio: str,
+        start: str | None = None,
+        end: str | None = None,
+        position: str | None = None,
+    ) -> None:
+        self._close(sender, id)  # even if this fails, a run must not separate the earlier region
+        if not 0 < len(id) <= limits.ID_LENGTH:
+            raise InputError(f"An id must have 1 to {limits.ID_LENGTH} letters.")
+        if len(self._regions) >= limits.REGIONS:
+            raise InputError(f"{limits.REGIONS} regions are open. Close some with /sep/close.")
+        job = Job.parse({"audio": audio, "start": start, "end": end, "position": position})
+        self._access.check(job)
+        open_audio(job.audio, job.start, job.end).close()
+        self._regions[id] = _Open(id, job, sender, self._outbox)
+        self._tell(Event("opened", self._regions[id]))
+
+    def _span(self, sender: Sender, id: str, source: str, claim: str, start: str, end: str) -> None:
+        self._mark(self._region(sender, id), source, claim, start, end, shape="span")
+
+    def _box(
+        self,
+        sender: Sender,
+        id: str,
+        source: str,
+        claim: str,
+        start: str,
+        end: str,
+        low: str,
+        high: str,
+    ) -> None:
+        band = {"low": _number("low", low), "high": _number("high", high)}
+        self._mark(self._region(sender, id), source, claim, start, end, shape="box", **band)
+
+    def _mark(
+        self, region: _Open, source: str, claim: str, start: str, end: str, **shape: Any
+    ) -> None:
+        mark = {
+            "source": source,
+            "claim": claim,
+            "start": parse_time(start),
+            "end": parse_time(end),
+        }
+        self._add(region, Marks.parse({"marks": [mark | shape]}))
+
+    def _load(self, sender: Sender, id: str, path: str) -> None:
+        region = self._region(sender, id)
+        job = region.job.updated(marks=[path])
+        self._access.check(job)
+        marks, notes = job_marks(job)
+        self._add(region, marks)
+        for note in notes:
+            log.info("%s: %s", id, note)
+
+    def _add(self, region: _Open, marks: Marks) -> None:
+        size = sum(1 + len(getattr(mark, "points", ())) // 8 for mark in marks.marks) or 1
+        if self._held_marks + size > limits.HELD_MARKS:
+            raise InputError("The open regions hold too many marks. Close some with /sep/close.")
+        region.add_marks(marks)
+        region.held_marks += size
+        self._held_marks += size
+        self._tell(Event("marked", region, marks))
+
+    def _set(self, sender: Sender, id: str, key: str, value: str) -> None:
+        region = self._region(sender, id)
+        job = region.job
+        job = job.updated(**_change(job, key, value))
+        self._access.check(job)
+        region.job = job
+        self._tell(Event("changed", region))
+
+    def _run(self, sender: Sender, id: str) -> None:
+        region = self._region(sender, id)
+        region.run(region.job, None, access=self._access)
+
+    def _cancel(self, sender: Sender, id: str) -> None:
+        for task in reversed(self._region(sender, id).tasks):
+            task.cancel()
+
+    def _status(self, sender: Sender, id: str) -> None:
+        region = self._region(sender, id)
+        if region.tasks:
+            region.report(region.tasks[-1], sender)
+        else:
+            sender.reply("/sep/progress", id, 0.0)
+
+    def _close(self, sender: Sender, id: str) -> None:
+        if region := self._regions.pop(id, None):
+            self._held_marks -= region.held_marks
+            self._tell(Event("closed", region))
+
+    def _region(self, sender: Sender, id: str) -> _Open:
+        if id not in self._regions:
+            raise InputError(f"No region is open with the id {id!r:.60}. Send /sep/open first.")
+        self._regions[id].sender = sender
+        return self._regions[id]
+
+
+def _change(job: Job, key: str, value: str) -> dict[str, Any]:
+    """Return the fields of `job` that `/sep/set` changes. An empty value takes a choice back."""
+    name, _, source = key.partition(".")
+    name = name.strip().lower().replace("-", "_")
+    if name in _SOURCE_FIELDS and source:
+        field = _SOURCE_FIELDS[name]
+        kept = {k: v for k, v in getattr(job, field).items() if source_key(k) != source_key(source)}
+        return {field: kept | ({source: value} if value else {})}
+    if name in _FIELDS and not source:
+        return {name: value or None}
+    if name in PARAMETERS and not source:
+        return {"settings": job.settings | {name: value or None}}
+    raise unknown("key", key, [*PARAMETERS, *_FIELDS, *(f"{n}.SOURCE" for n in _SOURCE_FIELDS)])
+
+
+def _text(argument: Argument) -> str:
+    """Return an argument as it would be typed. Pure Data has only floats, so 1.0 is "1"."""
+    return str(argument).removesuffix(".0") if isinstance(argument, float) else str(argument)
+
+
+def _number(name: str, text: str) -> float:
+    try:
+        number = float(text.replace(",", "."))
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{name} must be a number, not {text!r:.40}.")
+    return number

@@ -1,0 +1,195 @@
+"""OSC's sockets: UDP and TCP on one port, read by one thread, and the way back to each sender."""
+
+import asyncio
+import errno
+import os
+import socket
+import threading
+import time
+from collections import OrderedDict
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from typing import Any, cast
+
+from host_bridge.server import limits, wire
+from sepplugin.errors import InputError
+
+_REMEMBERED_SENDERS = 4096
+_RECEIVE_BYTES = 2**22
+_FREE_PORT_TRIES = 10
+
+
+class Sender:
+    """One socket of a client. Any thread may `reply`."""
+
+    def __init__(self, sockets: "Sockets", address: Any, write: Callable[[bytes], object]) -> None:
+        self._sockets, self._address, self._write = sockets, address, write
+        self._reply_address: Any = None
+        self._messages = 0
+        self._allowance, self._last_message = float(limits.MESSAGE_BURST), time.monotonic()
+        self._last_warning = -1.0
+
+    def reply(self, address: str, *arguments: str | float) -> None:
+        self._sockets.call(self._deliver, wire.encode(address, *arguments))
+
+    def refuse(self, reason: str, id: str = "") -> None:
+        self.reply("/sep/error", id, reason)
+
+    def reply_at(self, port: int) -> None:
+        """From now on, send replies by UDP to `port` on the sender's own host."""
+        host, _, *scope = self._address
+        self._reply_address = (host, port, *scope)
+        self._sockets.last_to_name_port[host] = self
+
+    def _deliver(self, packet: bytes) -> None:
+        if self._reply_address:
+            self._sockets.send_datagram(packet, self._reply_address)
+            return
+        self._write(packet)
+        # A tool such as oscsend has a new socket for each message, so a port named on one must
+        # hold for the next. Two sockets that both stay in use are two clients, and are kept apart.
+        other = self._sockets.last_to_name_port.get(self._address[0])
+        if other and min(self._messages, other._messages) <= 1:
+            other._deliver(packet)
+
+    def _within_rate(self) -> bool:
+        now = time.monotonic()
+        earned = (now - self._last_message) * limits.MESSAGES_A_SECOND
+        self._allowance = min(self._allowance + earned, limits.MESSAGE_BURST)
+        self._last_message = now
+        if self._allowance >= 1:
+            self._allowance -= 1
+            return True
+        if now - self._last_warning > 1:
+            self._last_warning = now
+            self.refuse(
+                f"More than {limits.MESSAGES_A_SECOND} messages a second are arriving, and some "
+                "were dropped. Send them more slowly, or over TCP."
+            )
+        return False
+
+
+Handler = Callable[[Sender, wire.Message], object]
+
+
+class Sockets(asyncio.DatagramProtocol):
+    """Hands every message to `handle`, one at a time and in the order of arrival."""
+
+    def __init__(self, host: str, port: int, handle: Handler) -> None:
+        tcp, udp = _bind(host, port)
+        self.port: int = tcp.getsockname()[1]
+        self.last_to_name_port: dict[str, Sender] = {}
+        self.connections: set[asyncio.Transport] = set()
+        self._handle = handle
+        self._senders: OrderedDict[Any, Sender] = OrderedDict()
+        # Windows's default loop stops reading UDP after a reply to a port that has closed.
+        self._loop = asyncio.SelectorEventLoop()
+        self._closing = asyncio.Event()
+        self._thread = threading.Thread(
+            target=self._loop.run_until_complete,
+            args=[self._serve(tcp, udp)],
+            name="sepplugin OSC",
+            daemon=True,
+        )
+        self._thread.start()
+
+    def close(self) -> None:
+        """Send the replies that wait, and free the port."""
+        self.call(self._closing.set)
+        self._thread.join()
+        self._loop.close()
+
+    def call(self, function: Callable[..., object], *arguments: Any) -> None:
+        """Call `function` on the sockets' thread, after all earlier calls, unless it has ended."""
+        with suppress(RuntimeError):
+            self._loop.call_soon_threadsafe(function, *arguments)
+
+    def send_datagram(self, packet: bytes, address: Any) -> None:
+        self._udp.sendto(packet, address)
+
+    def datagram_received(self, data: bytes, addr: Any) -> None:
+        sender = self._senders.pop(addr, None)
+        sender = sender or Sender(self, addr, lambda packet: self.send_datagram(packet, addr))
+        self._senders[addr] = sender
+        if len(self._senders) > _REMEMBERED_SENDERS:
+            self._senders.popitem(last=False)
+        self.receive(sender, data, limited=True)
+
+    def receive(self, sender: Sender, packet: bytes, *, limited: bool = False) -> None:
+        sender._messages += 1
+        try:
+            messages = wire.decode(packet)
+        except InputError as error:
+            if not limited or sender._within_rate():
+                sender.refuse(str(error))
+            return
+        for message in messages:
+            if not limited or sender._within_rate():
+                self._handle(sender, message)
+
+    async def _serve(self, tcp: socket.socket, udp: socket.socket) -> None:
+        self._udp, _ = await self._loop.create_datagram_endpoint(lambda: self, sock=udp)
+        server = await self._loop.create_server(lambda: _Connection(self), sock=tcp)
+        await self._closing.wait()
+        server.close()
+        for transport in (self._udp, *self.connections):
+            transport.abort()
+        await asyncio.sleep(0)
+
+
+class _Connection(asyncio.Protocol):
+    def __init__(self, sockets: Sockets) -> None:
+        self._sockets, self._stream = sockets, wire.Stream()
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        self._sender = Sender(self._sockets, transport.get_extra_info("peername"), self._write)
+        self._sockets.connections.add(self._transport)
+        self._admitted = len(self._sockets.connections) <= limits.CONNECTIONS
+        if not self._admitted:  # its first bytes tell how to frame the refusal
+            asyncio.get_running_loop().call_later(1, transport.close)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._sockets.connections.discard(self._transport)
+
+    def data_received(self, data: bytes) -> None:
+        packets = self._stream.feed(data)
+        try:
+            if not self._admitted:
+                raise InputError(f"{limits.CONNECTIONS} connections are open. Close one first.")
+            for packet in packets:
+                self._sockets.receive(self._sender, packet)
+        except InputError as error:
+            self._sender.refuse(str(error))
+            self._transport.pause_reading()
+            self._sockets.call(self._transport.close)
+
+    def _write(self, packet: bytes) -> None:
+        if self._transport.get_write_buffer_size() > limits.UNREAD_BYTES:
+            self._transport.abort()
+        elif not self._transport.is_closing():
+            self._transport.write(self._stream.frame(packet))
+
+
+def _bind(host: str, port: int) -> tuple[socket.socket, socket.socket]:
+    """Return a TCP and a UDP socket on one port. Port 0 asks for any that is free for both."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    for _ in range(1 if port else _FREE_PORT_TRIES):
+        try:
+            with ExitStack() as on_failure:
+                tcp = on_failure.enter_context(socket.create_server((host, port), family=family))
+                udp = on_failure.enter_context(socket.socket(family, socket.SOCK_DGRAM))
+                udp.bind(tcp.getsockname())
+                with suppress(OSError):
+                    udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BYTES)
+                on_failure.pop_all()
+                return tcp, udp
+        except OSError as error:
+            failure = error
+    if failure.errno == errno.EADDRINUSE:
+        raise InputError(
+            f"Port {port} is already in use, perhaps by another sepplugin. "
+            "Stop that program, or choose another port with --port."
+        )
+    cause = os.strerror(failure.errno) if failure.errno else failure
+    raise InputError(f"Can't listen on {host}, port {port}: {cause}. Check --host and --port.")
