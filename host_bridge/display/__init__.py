@@ -1,0 +1,1 @@
+"""Sound and marks turned into pictures. Nothing here opens a window."""

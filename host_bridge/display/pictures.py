@@ -1,0 +1,159 @@
+"""Spectrograms in colour, and marks painted over them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from host_bridge.display.shapes import bounds, cover, overtones
+from host_bridge.display.view import View
+from sepplugin.marks import Box, Mark, Pitch, Span
+
+Colour = tuple[int, int, int]
+
+BACKGROUND = (10, 12, 17)
+LEFT, CENTRE, RIGHT = (58, 150, 255), (205, 205, 212), (255, 150, 40)
+# Nearly grey, so that the marks' colours stand out on it.
+_SHADES = (BACKGROUND, (26, 33, 50), (62, 78, 106), (140, 158, 184), (245, 248, 255))
+
+
+@dataclass(frozen=True)
+class Ink:
+    """How one source's marks look. The badge tells sources apart without colour."""
+
+    colour: Colour
+    badge: str
+
+
+def brightness(power: np.ndarray, loudest: float, contrast: float) -> np.ndarray:
+    """Map `(channels, height, width)` power to 0..1. Contrast, 0..1, hides what is quiet."""
+    decibels = 10 * np.log10(power.sum(axis=0) / np.float32(loudest) + np.float32(1e-12))
+    return np.clip(1 + decibels / np.float32(90 - 66 * contrast), 0, 1)
+
+
+def plain(levels: np.ndarray) -> np.ndarray:
+    """Return uint8 `(height, width, 3)` in shades of slate."""
+    return _ramp(_SHADES, levels).astype(np.uint8)
+
+
+def by_position(levels: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """Colour each pixel by where it lies between the left and the right channel."""
+    angle = np.arctan2(np.sqrt(power[-1]), np.sqrt(power[0])) / np.float32(np.pi / 2)
+    # Most sounds sit near the middle, so that part is stretched.
+    return _lit(_ramp((LEFT, CENTRE, RIGHT), np.clip(2.5 * angle - 0.75, 0, 1)), levels)
+
+
+def by_source(
+    levels: np.ndarray, powers: Sequence[np.ndarray], colours: Sequence[Colour]
+) -> np.ndarray:
+    """Colour each pixel by the sources' shares of its power."""
+    shares = np.stack([power.sum(axis=0) for power in powers], axis=-1)
+    shares /= shares.max(axis=-1, keepdims=True) + np.float32(1e-30)
+    shares *= shares
+    shares /= shares.sum(axis=-1, keepdims=True) + np.float32(1e-30)
+    return _lit(shares @ np.array(colours, np.float32), levels)
+
+
+def paint_marks(
+    view: View,
+    marks: Sequence[Mark],
+    suggestions: Sequence[Mark],
+    inks: Mapping[str, Ink],
+    font: ImageFont.FreeTypeFont,
+) -> Image.Image:
+    """Return a transparent layer with the marks, so that a frame costs the same however many.
+
+    "Here" is washed with its source's colour, "not here" is hatched, and a suggestion is dashed.
+    Lines are as thick as suits `font`.
+    """
+    layer = Image.new("RGBA", (view.width, view.height))
+    line = max(1, round(font.size / 10))
+    for index, mark in enumerate((*marks, *suggestions)):
+        ink = inks[mark.source]
+        if isinstance(mark, Pitch):
+            _paint_overtones(layer, mark, view, ink.colour, line)
+        _paint(layer, mark, view, ink.colour, line, dashed=index >= len(marks))
+        _paint_badge(layer, mark, view, ink, font)
+    return layer
+
+
+def texture(picture: np.ndarray, layer: Image.Image) -> np.ndarray:
+    """Return float32 `(height, width, 4)`: the layer over the picture."""
+    image = Image.fromarray(picture).convert("RGBA")
+    image.alpha_composite(layer)
+    return np.asarray(image) * np.float32(1 / 255)
+
+
+def _ramp(stops: Sequence[Colour], levels: np.ndarray) -> np.ndarray:
+    at = np.linspace(0, len(stops) - 1, 256)
+    table = np.column_stack([np.interp(at, range(len(stops)), c) for c in zip(*stops, strict=True)])
+    return table.astype(np.float32)[(levels * 255).astype(np.uint8)]
+
+
+def _lit(hues: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Dim `(height, width, 3)` hues towards the background; the loudest glow a little white."""
+    dark = np.array(BACKGROUND, np.float32)
+    lit = dark + (hues - dark) * np.minimum(1, 1.25 * levels**2)[..., None]
+    lit += (255 - lit) * np.clip(3 * (levels - 0.87), 0, 1)[..., None]
+    return lit.astype(np.uint8)
+
+
+def _paint(
+    layer: Image.Image, mark: Mark, view: View, colour: Colour, line: int, *, dashed: bool
+) -> None:
+    first, last = bounds(mark, view)
+    margin = 2 * line
+    left, top = np.maximum(first - margin, -margin).astype(int).tolist()
+    right, bottom = np.minimum(last + margin + 1, np.add(layer.size, margin)).astype(int).tolist()
+    if left >= right or top >= bottom:
+        return
+    fine = 1 if isinstance(mark, Span | Box) else 2
+    inside = cover(mark, view, (left, top, right, bottom), fine)
+    edge = inside & ~_shrunk(inside, line if fine == 1 else 3 * line)
+    rows, columns = (np.arange(size, dtype=np.int32) for size in inside.shape)
+    diagonal = (rows[:, None] + top * fine + columns + left * fine) // (fine * line)
+    if dashed:
+        edge &= diagonal % 9 < 5
+    wash = (0.35 + 0.65 * mark.strength) * (0.4 if dashed else 1)
+    if mark.claim == "absent":
+        alpha = (inside & (diagonal % 12 == 0)) * np.uint8(120 * wash)
+    else:
+        alpha = inside * np.uint8(wash * (255 if isinstance(mark, Pitch) else 34))
+    alpha[edge] = 150 + 90 * mark.strength
+    patch = Image.new("RGBA", (right - left, bottom - top), colour)
+    patch.putalpha(Image.fromarray(alpha).reduce(fine))
+    layer.alpha_composite(patch, (max(left, 0), max(top, 0)), (max(-left, 0), max(-top, 0)))
+
+
+def _shrunk(inside: np.ndarray, by: int) -> np.ndarray:
+    core = inside.copy()
+    core[by:] &= inside[:-by]
+    core[:-by] &= inside[by:]
+    core[:, by:] &= inside[:, :-by]
+    core[:, :-by] &= inside[:, by:]
+    return core
+
+
+def _paint_overtones(
+    layer: Image.Image, mark: Pitch, view: View, colour: Colour, line: int
+) -> None:
+    if mark.end < view.start or mark.start > view.end:
+        return
+    draw = ImageDraw.Draw(layer)
+    for order, overtone in enumerate(overtones(mark)):
+        draw.line(view.pixels(overtone).ravel().tolist(), (*colour, 170 - 11 * order), line)
+
+
+def _paint_badge(
+    layer: Image.Image, mark: Mark, view: View, ink: Ink, font: ImageFont.FreeTypeFont
+) -> None:
+    size = round(1.4 * font.size)
+    first, last = bounds(mark, view)
+    first, last = np.maximum(first, 0), np.minimum(last, layer.size)
+    if last[0] - first[0] < 2 * size or last[1] - first[1] < (size if isinstance(mark, Box) else 0):
+        return
+    x, y = first if isinstance(mark, Span | Box) else view.pixels(mark)[0] - (size / 2, size / 2)
+    draw = ImageDraw.Draw(layer)
+    draw.rounded_rectangle((int(x), int(y), int(x) + size, int(y) + size), size // 6, ink.colour)
+    draw.text((int(x) + (size + 1) / 2, int(y) + (size + 1) / 2), ink.badge, BACKGROUND, font, "mm")

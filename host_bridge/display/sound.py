@@ -1,0 +1,63 @@
+"""Audio that can be read anywhere at once, from any thread, to be drawn or played."""
+
+import tempfile
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from host_bridge.display.view import LOWEST_HZ, View
+from sepplugin.recording import Clip, Recording, read_padded
+
+_BLOCK = 1 << 18
+
+
+@dataclass(frozen=True, eq=False)
+class Sound:
+    """A mono or stereo clip whose first sample lies `start` seconds into its file."""
+
+    clip: Clip
+    start: float = 0.0
+
+    @classmethod
+    def load(cls, recording: Recording, start: float = 0.0) -> Self:
+        """Copy a recording to a nameless file, mapped into memory.
+
+        So a long region needs little memory, and its own file is free to be moved or replaced.
+        """
+        with tempfile.TemporaryFile() as file:
+            for first in range(0, recording.samples, _BLOCK):
+                block = recording.read(first, min(first + _BLOCK, recording.samples))
+                file.write(_fold(block).T.tobytes())
+            file.flush()
+            shape = (recording.samples, min(recording.channels, 2))
+            audio = np.asarray(np.memmap(file, np.float32, "r", shape=shape)).T
+        return cls(Clip(audio, recording.sample_rate), start)
+
+    @property
+    def rate(self) -> int:
+        return self.clip.sample_rate
+
+    @property
+    def end(self) -> float:
+        return self.start + self.clip.samples / self.rate
+
+    @cached_property
+    def whole(self) -> View:
+        """The view that shows all of it."""
+        return View(self.start, self.end, LOWEST_HZ, min(self.rate / 2, 24_000))
+
+    def sample(self, time: float) -> int:
+        """Return the index of the sample at a time in the file."""
+        return round((time - self.start) * self.rate)
+
+    def around(self, time: float, samples: int) -> np.ndarray:
+        """Return `(channels, samples)` centred on `time`, silent beyond the ends."""
+        first = self.sample(time) - samples // 2
+        return read_padded(self.clip, first, first + samples)
+
+
+def _fold(block: np.ndarray) -> np.ndarray:
+    """Fold surround to stereo: the first two channels stay, and the others go to the middle."""
+    return block if len(block) <= 2 else block[:2] + np.float32(0.7) * block[2:].sum(axis=0)
