@@ -1,4 +1,4 @@
-"""A region of an audio file, as a recording that the engine can read anywhere, any number of times."""
+"""A region of an audio file, which the engine can read anywhere, any number of times."""
 
 import math
 import os
@@ -11,9 +11,10 @@ from typing import Self
 import numpy as np
 
 from host_bridge.audio.decoder import Decoder, cut_short
-from host_bridge.audio.sndfile import open_sndfile
+from host_bridge.audio.sndfile import CONTAINERS, open_sndfile
+from host_bridge.audio.video import open_video
 from host_bridge.audio.wav import WavFile, is_wav
-from host_bridge.storage import StrPath, file_errors, file_size
+from host_bridge.storage import StrPath, file_errors, read_head
 from host_bridge.text import format_time
 from sepplugin import limits
 from sepplugin.errors import InputError
@@ -81,15 +82,25 @@ class AudioFile:
 
     def _open(self, path: Path, start: float) -> int | None:
         """Add the file's decoder, and return its time stamp."""
-        if not file_size(path):
+        head = read_head(path, 1024)
+        if not head:
             raise InputError(f"{path.name} is empty. Copy or export it again.")
         with file_errors("read", path):
-            with path.open("rb") as file:
-                head = file.read(12)
             wav = WavFile.scan(path) if is_wav(head) else None
-            decoder = (wav and wav.decoder()) or open_sndfile(path, start)
+            decoder = (
+                (wav.decoder() if wav else None)
+                or open_sndfile(path, head, start)
+                or open_video(path, head, start)
+            )
         if not decoder:
-            raise InputError(f"{path.name} is not an audio file.")
+            if head.startswith(CONTAINERS):
+                raise InputError(
+                    f"{path.name} is damaged, truncated, or in a codec that sepplugin can't read. "
+                    "Export it again as WAV or FLAC."
+                )
+            raise InputError(
+                f"{path.name} is not an audio file. Give WAV, FLAC, AIFF, Ogg, MP3, CAF or m4a."
+            )
         self._decoders.append(decoder)
         return wav.time_stamp if wav else None
 

@@ -1,8 +1,8 @@
 """Exact random access to codecs whose output depends on what they decoded before."""
 
-import os
 import tempfile
 from collections.abc import Callable, Generator
+from contextlib import AbstractContextManager, suppress
 
 import numpy as np
 
@@ -18,7 +18,7 @@ class SpooledDecoder:
     """Decodes in order, only as far as is asked for, and keeps the samples in a temporary file.
 
     A seek in MP3, Ogg or AAC can land beside its target, or give other samples than playing from
-    the top does. `decode` starts at the top and yields `(samples, channels)`. Nothing before
+    the top does. `decode` yields `(samples, channels)` from the sample `origin` on. Nothing before
     `first` seconds is kept, or may be asked for. If `samples` is None, they are counted.
     """
 
@@ -29,33 +29,37 @@ class SpooledDecoder:
         channels: int,
         samples: int | None,
         first: float,
+        origin: int = 0,
     ) -> None:
         self.sample_rate, self.channels = sample_rate, channels
-        self.samples = sum(map(len, decode())) if samples is None else samples
-        self._decode = decode
-        self._blocks = decode()
+        with _spool_errors():
+            self.samples = sum(map(len, decode())) if samples is None else samples
+        self._decode, self._origin = decode, origin
+        self._blocks, self._decoded = decode(), origin
         self._first = round(first * sample_rate)
-        self._decoded = 0
         file = tempfile.SpooledTemporaryFile(_MEMORY_BYTES)  # noqa: SIM115 (see close)
         self._spool = PcmDecoder(file, 0, FLOAT, sample_rate, channels, self.samples - self._first)
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        with file_errors("write decoded audio to", tempfile.gettempdir()):
+        with _spool_errors():
             try:
-                self._spool.file.seek(0, os.SEEK_END)
-                while self._decoded < stop and (block := next(self._blocks, None)) is not None:
-                    self._spool.file.write(
-                        FLOAT.encode(block[max(self._first - self._decoded, 0) :])
-                    )
-                    self._decoded += len(block)
-            except (
-                BaseException
-            ):  # a generator can't go on after this, so the next read starts over
-                self._blocks, self._decoded = self._decode(), 0
-                self._spool.file.truncate(0)
+                self._decode_to(stop)
+            except BaseException:  # a generator can't go on after this; the next read starts over
+                self._blocks, self._decoded = self._decode(), self._origin
                 raise
             return self._spool.read(start - self._first, stop - self._first)
 
     def close(self) -> None:
         self._blocks.close()
-        self._spool.close()
+        with suppress(OSError):  # flushing to a full disk
+            self._spool.close()
+
+    def _decode_to(self, stop: int) -> None:
+        self._spool.file.seek(max(self._decoded - self._first, 0) * self.channels * FLOAT.width)
+        while self._decoded < stop and (block := next(self._blocks, None)) is not None:
+            self._spool.file.write(FLOAT.encode(block[max(self._first - self._decoded, 0) :]))
+            self._decoded += len(block)
+
+
+def _spool_errors() -> AbstractContextManager[None]:
+    return file_errors("keep decoded audio in", "the temporary folder")

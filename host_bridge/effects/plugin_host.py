@@ -44,7 +44,8 @@ def _load(plugin: PlugIn) -> Any:
     return loaded
 
 
-def _accepts(loaded: Any, sample_rate: int, channels: int) -> bool:
+def _warm_up(loaded: Any, sample_rate: int, channels: int) -> bool:
+    """Return whether it takes this many channels. Only once it has run is its latency right."""
     try:
         loaded.process(np.zeros((channels, BLOCK), np.float32), sample_rate)
     except ValueError:
@@ -55,13 +56,15 @@ def _accepts(loaded: Any, sample_rate: int, channels: int) -> bool:
 
 def _processor(plugin: PlugIn, sample_rate: int, channels: int) -> Processor:
     first = _load(plugin)
-    width = next((n for n in (channels, 1, 2) if _accepts(first, sample_rate, n)), None)
+    width = next((n for n in (channels, 1, 2) if _warm_up(first, sample_rate, n)), None)
     if width is None:
         raise InputError(f"it takes neither {channels} channels, nor mono, nor stereo.")
     if width == channels:
         return streaming(first, sample_rate)
-    instances = [first, *(_load(plugin) for _ in range(channels - 1))]
-    return each_channel([streaming(each, sample_rate) for each in instances], width)
+    others = [_load(plugin) for _ in range(channels - 1)]
+    for other in others:
+        _warm_up(other, sample_rate, width)
+    return each_channel([streaming(each, sample_rate) for each in (first, *others)], width)
 
 
 def main() -> None:

@@ -17,10 +17,8 @@ BLOCK = 2**15
 LATENCY_SECONDS = 30
 
 
-def aligned(
-    effect: Effect, process: Processor, blocks: Blocks, sample_rate: int, skip: int = 0
-) -> Blocks:
-    """Yield as many samples as `blocks` holds, dropping `skip` of latency that is not declared."""
+def aligned(effect: Effect, process: Processor, blocks: Blocks, sample_rate: int) -> Blocks:
+    """Yield as many samples as `blocks` holds, feeding silence to get out what is held back."""
     owed = 0
 
     def feed() -> Blocks:
@@ -36,8 +34,7 @@ def aligned(
             yield silence
 
     for block in feed():
-        result = process(block)
-        out, skip = result[:, skip : skip + owed], max(skip - result.shape[1], 0)
+        out = process(block)[:, :owed]
         owed -= out.shape[1]
         if owed > LATENCY_SECONDS * sample_rate + BLOCK:
             break

@@ -18,6 +18,11 @@ _WORDINGS: tuple[tuple[Claim, re.Pattern[str]], ...] = (
     ("dominant", re.compile(r"only\s(.+)", re.I)),
     ("dominant", re.compile(r"(.+)\ssolo", re.I)),
 )
+_SECTION = re.compile(
+    r"(intro|verse|(pre|post)?[- ]?chorus|refrain|hook|bridge|break|interlude|outro|coda|range)"
+    r" ?\d*[a-d]?",
+    re.I,
+)
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,8 @@ def _parse(text: str, box: bool, known: dict[str, str]) -> tuple[str, Claim] | N
             if match := wording.fullmatch(text):
                 name, claim = match[1].strip(), meaning
                 break
+    if not known and _SECTION.fullmatch(text):
+        return None
     source = known.get(source_key(name)) if known else name
     return (source, claim) if source else None
 
