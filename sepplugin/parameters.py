@@ -22,6 +22,9 @@ METHODS = {
 }
 """Each method lives in the module of its name in `sepplugin.methods`."""
 
+_FACTORED = ("nmf", "ntf", "cntf", "group-sparse", "online")
+_CLASSIC = (*_FACTORED, "convex")
+
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True}
 _TRUTH |= {"false": False, "no": False, "off": False, "0": False}
 
@@ -37,6 +40,9 @@ class Parameter:
     high: float = math.inf
     choices: tuple[str, ...] = ()
     advanced: bool = True
+    methods: tuple[str, ...] = ()
+    """The methods that heed it, if not all."""
+    is_file: bool = False
 
     def parse(self, name: str, value: Any) -> Any:
         """Return `value`, which may be text, as this setting's type, or say what is wrong."""
@@ -119,6 +125,50 @@ class Settings:
     temper: float | None = _row(
         float, None, "Start at this beta and glide to the final one.", -1, 3
     )
+    grouping: str | None = _row(
+        str,
+        None,
+        "With no marks, how components become sources.",
+        choices=("fixed", "position", "turns", "learned"),
+        methods=("nmf", "ntf", "cntf"),
+    )
+    consistent: bool = _row(
+        bool, False, "Solve for the stems' waveforms instead of masking; slower.", methods=_CLASSIC
+    )
+    unstick: float = _row(
+        float,
+        0.0,
+        "Let values near zero grow as if this large; try 1e-12.",
+        0,
+        1,
+        methods=_FACTORED,
+    )
+    annotator: str = _row(
+        str, "", "A file from `sepplugin train` that adds marks.", methods=_CLASSIC, is_file=True
+    )
+    batch_frames: int = _row(int, 128, "Frames in a batch.", 1, 100_000, methods=("online",))
+    forgetting: float = _row(
+        float, 0.1, "Weight left to a batch after one whole pass.", 0, 1, methods=("online",)
+    )
+    fresh: bool = _row(
+        bool, False, "Fit each batch anew, not from its last visit.", methods=("online",)
+    )
+    convex_weight: float = _row(
+        float, 0.01, "Weight of the nuclear norm.", 1e-6, 1e3, methods=("convex",)
+    )
+    convex_targets: str = _row(
+        str,
+        "general",
+        "Whether marks fix every source's level, or only the silences.",
+        choices=("general", "zero"),
+        methods=("convex",),
+    )
+    convex_signed: bool = _row(
+        bool, False, "Drop the constraint that levels are not negative.", methods=("convex",)
+    )
+    convex_solver: str = _row(
+        str, "admm", "The algorithm.", choices=("admm", "subgradient"), methods=("convex",)
+    )
     block_seconds: float = _row(
         float, 60.0, "Longer regions are separated in blocks of this length.", 4, 3600
     )
@@ -138,6 +188,14 @@ class Settings:
     def changed(self) -> dict[str, Any]:
         """Return the settings that differ from their defaults."""
         return {k: v for k, v in asdict(self).items() if v != PARAMETERS[k].default}
+
+    def notes(self) -> list[str]:
+        """Return a note for each changed setting that the method ignores."""
+        return [
+            f"{name} has no effect on the method {self.method}; it is for {', '.join(methods)}."
+            for name in self.changed()
+            if (methods := PARAMETERS[name].methods) and self.method not in methods
+        ]
 
 
 PARAMETERS: dict[str, Parameter] = {row.name: row.metadata["row"] for row in fields(Settings)}
