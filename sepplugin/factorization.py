@@ -1,17 +1,20 @@
 """Plain NMF of one matrix."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.ndimage import correlate1d
 
 from sepplugin.errors import InputError
 from sepplugin.parameters import Settings
 from sepplugin.progress import Progress, silent
-from sepplugin.solver.fit import Schedule, best_of
+from sepplugin.solver.fit import Schedule, Solver, best_of
 from sepplugin.solver.model import Model
 from sepplugin.solver.objective import Objective
 from sepplugin.solver.parts import LowRank, random_factors
+
+_STRIDE = 4
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ def factorize(
     iterations: int = 100,
     seed: int = 0,
     restarts: int = 1,
-    tolerance: float = 1e-5,
+    tolerance: float = 2e-4,
     progress: Progress = silent,
 ) -> Factorization:
     """Approximate non-negative `power`, `(bins, frames)`, by a product of rank `rank`.
@@ -58,15 +61,27 @@ def factorize(
         raise InputError("power must be finite and not negative.")
     data = np.empty((1, *matrix.T.shape), np.float32)
     np.divide(matrix.T, scale or 1.0, out=data[0], casting="unsafe")
-    rng = np.random.default_rng(seed)
-
-    def start() -> Model:
-        return Model.mono([LowRank(0, *random_factors(data[0], rank, rng))], bins=len(matrix))
-
     # As low a floor as float32 allows: the gradient raises it to the power beta - 2.
     objective = Objective(data, beta, floor=10 ** (-28 / max(2, 2 - beta)))
+    rng = np.random.default_rng(seed)
     schedule = Schedule(iterations=iterations, tolerance=tolerance)
-    activations, templates = (
-        best_of(restarts, objective, start, schedule, progress).parts[0].factors
-    )
+    model = best_of(restarts, objective, lambda: _start(objective, rank, rng), schedule, progress)
+    activations, templates = model.parts[0].factors
     return Factorization(templates.values.T, activations.values.T * np.float32(scale))
+
+
+def _start(objective: Objective, rank: int, rng: np.random.Generator) -> Model:
+    """Start from a rough fit of every fourth frame: neighbours in a spectrogram are much alike."""
+    _, frames, bins = objective.data.shape
+    if frames < 4 * _STRIDE * rank:
+        return Model.mono([LowRank(0, *random_factors(objective.data[0], rank, rng))], bins=bins)
+    sparse = replace(objective, data=objective.data[:, ::_STRIDE])
+    activations, templates = random_factors(sparse.data[0], rank, rng)
+    picks = (np.arange(rank) + rng.random(rank)) * (frames - _STRIDE) / rank
+    heard = objective.data[0, picks.astype(int)[:, None] + np.arange(_STRIDE)].mean(axis=1)
+    templates = np.sqrt(templates * (heard + objective.floor))
+    part = LowRank(0, activations, templates / templates.sum(axis=1, keepdims=True))
+    Solver(sparse, Model.mono([part], bins=bins), Schedule(iterations=20)).run()
+    activations = part.activations.values.repeat(_STRIDE, axis=0)[:frames]
+    activations = correlate1d(activations, np.full(2 * _STRIDE, 0.5 / _STRIDE), axis=0)
+    return Model.mono([LowRank(0, activations, part.templates.values)], bins=bins)

@@ -29,7 +29,7 @@ class Schedule:
     tolerance: float = 0.0
     """Stop once the cost falls by less than this share an iteration, over a few iterations."""
     exponent: float = 1.0
-    momentum: float = 0.9
+    momentum: float = 1.0
 
 
 class Solver:
@@ -37,10 +37,8 @@ class Solver:
 
     def __init__(self, objective: Objective, model: Model, schedule: Schedule) -> None:
         self.objective, self.model, self.schedule = objective, model, schedule
-        self.momentum = schedule.momentum
         self.frame_turns = self._turns(per_frame=True)
         self.shared_turns = self._turns(per_frame=False)
-        self._velocity = {f: np.zeros_like(f.values) for f in model.factors() if f.learn}
         self._blocks = frame_blocks(model.frames)
         self._local = threading.local()
         self._tolls = _UNUSED
@@ -48,12 +46,17 @@ class Solver:
     def run(self, progress: Progress = silent) -> list[float]:
         """Iterate by the schedule. Return the cost before each iteration."""
         costs: list[float] = []
+        momentum = self.schedule.momentum
+        last: dict[Factor, np.ndarray] = {}
         with serial_blas():
             for done in range(self.schedule.iterations):
                 progress(done / self.schedule.iterations)
+                if momentum and done:
+                    self._extrapolate(last, momentum * done / (done + 3))
                 costs.append(self.step())
                 if done and costs[-1] > costs[-2]:
-                    self.momentum *= 0.8
+                    momentum *= 0.9
+                    last.clear()
                 if done >= _PATIENCE:
                     change = np.ptp(costs[-1 - _PATIENCE :]) / _PATIENCE
                     if change < self.schedule.tolerance * abs(costs[-1]):
@@ -138,9 +141,19 @@ class Solver:
 
     def _update(self, factor: Factor, rows: slice, gradient: np.ndarray) -> None:
         down, up = np.ascontiguousarray(gradient, np.float32).reshape(2, -1)
-        values, velocity = factor.values[rows].ravel(), self._velocity[factor][rows].ravel()
-        exponent, momentum = np.float32(self.schedule.exponent), np.float32(self.momentum)
-        kernels.update(values, velocity, down, up, exponent, momentum)
+        kernels.update(factor.values[rows].ravel(), down, up, np.float32(self.schedule.exponent))
+
+    def _extrapolate(self, last: dict[Factor, np.ndarray], momentum: float) -> None:
+        """Nesterov's momentum, on the factors' logarithms.
+
+        It is applied to whole iterations, after `normalize`. Applied to each update, it would
+        run away along the scale that one factor can gain and another lose.
+        """
+        for factor in self.model.factors():
+            if factor in last:
+                kernels.extrapolate(factor.values.ravel(), last[factor], np.float32(momentum))
+            elif factor.learn:
+                last[factor] = factor.values.flatten()
 
     def _weigh(
         self,

@@ -180,21 +180,20 @@ def weigh(
 
 
 @kernel
-def update(
-    values: np.ndarray,
-    velocity: np.ndarray,
-    down: np.ndarray,
-    up: np.ndarray,
-    exponent: float,
-    momentum: float,
-) -> None:
-    """Multiply flat `values` by `(down / up) ** exponent`, and by momentum.
-
-    `velocity` is the logarithm of each value's last step. It is dropped as soon as the gradient
-    turns against it, and it never more than adds a factor of e to a step.
-    """
+def update(values: np.ndarray, down: np.ndarray, up: np.ndarray, exponent: float) -> None:
+    """Multiply flat `values` by `(down / up) ** exponent`."""
     for i in range(len(values)):
-        step = exponent * log(min((down[i] + TINY) / (up[i] + TINY), float32(1e18)) + TINY)
-        carried = min(max(momentum * velocity[i], -_ONE), _ONE)
-        velocity[i] = step + (carried if step * carried > 0 else _ZERO)
-        values[i] = max(values[i] * exp(velocity[i]), TINY) if values[i] > 0 else _ZERO
+        step = min((down[i] + TINY) / (up[i] + TINY), float32(1e18))
+        if exponent != 1:
+            step = exp(exponent * log(step + TINY))
+        values[i] = max(values[i] * step, TINY) if values[i] > 0 else _ZERO
+
+
+@kernel
+def extrapolate(values: np.ndarray, last: np.ndarray, momentum: float) -> None:
+    """Move flat `values` on, away from `last`, by at most a factor of e; keep them in `last`."""
+    for i in range(len(values)):
+        value = values[i]
+        push = momentum * log(min((value + TINY) / (last[i] + TINY), float32(1e18)) + TINY)
+        values[i] = value * exp(min(max(push, -_ONE), _ONE))
+        last[i] = value
