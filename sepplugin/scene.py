@@ -63,6 +63,7 @@ class Estimate:
     findings: dict[str, Any] = field(default_factory=dict)
     """For the user, in JSON's types."""
     found_marks: Marks | None = None
+    notes: list[str] = field(default_factory=list)
 
 
 def masks(weights: np.ndarray) -> np.ndarray:

@@ -2,8 +2,10 @@
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field
 from importlib import import_module
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -25,15 +27,24 @@ from sepplugin.threads import serial_blas
 _BLOCK_VALUES = 36_000_000
 """A block is cut short so that samples x channels x (sources + 4) stays under this."""
 _EXCERPTS = 30
-_REMEMBERED_BLOCKS = 12
+_REMEMBERED_BLOCKS = 8
 
 
 @dataclass
 class Memory:
-    """The last fit of a region. Given to the next `Separation`, it makes that a warm refit."""
+    """The last separation of a region. Given to the next one, it makes that a warm refit.
 
-    states: dict[bytes, Any] = field(default_factory=dict)
-    """By a digest of everything but the marks that went into a fit."""
+    If the marks too are unchanged, the stems are given again: what was heard is what is sent.
+    """
+
+    digest: bytes = b""
+    """Of everything but the marks that went into it."""
+    marks: Marks | None = None
+    states: dict[tuple[Stretch, ...], Any] = field(default_factory=dict)
+    stems: list[np.ndarray] = field(default_factory=list)
+    told: tuple[list[str], dict[str, Any], Marks | None] = field(
+        default_factory=lambda: ([], {}, None)
+    )
 
 
 class Separation:
@@ -69,12 +80,33 @@ class Separation:
         self._given_examples = {self._index(name): e for name, e in (examples or {}).items() if e}
         self._guides: dict[int, Guide] = {}
         self._examples: dict[int, list[Templates]] = {}
-        self._states: dict[bytes, Any] = {}
+        self._previous: dict[tuple[Stretch, ...], Any] = {}
+        self._states: dict[tuple[Stretch, ...], Any] | None = None
 
     def blocks(self, progress: Progress = silent) -> Iterator[np.ndarray]:
         """Yield the stems piece by piece, as float32 `(sources, channels, samples)`."""
         progress(0.0)
         self._prepare_evidence()
+        memory, length = self._memory, self._block_length()[0]
+        if memory is None or self._recording.samples > _REMEMBERED_BLOCKS * length:
+            yield from self._separate(progress)
+        elif (digest := self._digest()) == memory.digest and self._marks == memory.marks:
+            self.notes, self.findings, self.found_marks = deepcopy(memory.told)
+            yield from (stems.copy() for stems in memory.stems)
+        else:
+            self._previous, self._states = memory.states if digest == memory.digest else {}, {}
+            kept = []
+            for stems in self._separate(progress):
+                kept.append(stems.copy())
+                yield stems
+            memory.digest, memory.marks, memory.states = digest, self._marks, self._states
+            memory.stems, memory.told = (
+                kept,
+                deepcopy((self.notes, self.findings, self.found_marks)),
+            )
+        progress(1.0)
+
+    def _separate(self, progress: Progress) -> Iterator[np.ndarray]:
         recording = self._recording
         length, overlap = self._block_length()
         plan = stretches.overlapping(recording.samples, length, overlap)
@@ -82,7 +114,7 @@ class Separation:
         stages = [stage(progress, i / steps, (i + 1) / steps) for i in range(steps)]
         lesson = self._learn(length, stages.pop(0)) if len(plan) > 1 else None
         pieces = (
-            self._stems(stretch, lesson, report, remember=len(plan) <= _REMEMBERED_BLOCKS)
+            self._stems(stretch, lesson, report)
             for stretch, report in zip(plan, stages, strict=True)
         )
         done, energy = 0, np.zeros((len(self.sources), recording.channels))
@@ -93,9 +125,6 @@ class Separation:
             yield stems
         if recording.channels == 2:
             self.findings["pan"] = dict(zip(self.sources, map(_pan, energy), strict=True))
-        if self._memory is not None:
-            self._memory.states = self._states
-        progress(1.0)
 
     def _index(self, name: str) -> int:
         return self.sources.index(find_source(name, self.sources))
@@ -145,14 +174,10 @@ class Separation:
         ]
         each = max(length // _EXCERPTS, min(rate, length // 4))
         chosen = stretches.excerpts(self._recording.samples, each, length // each, marked)
-        return self._estimate(chosen, None, progress, remember=True)[0].state
+        return self._estimate(chosen, None, progress)[0].state
 
-    def _stems(
-        self, stretch: Stretch, lesson: Any, progress: Progress, *, remember: bool
-    ) -> np.ndarray:
-        estimate, scale = self._estimate(
-            [stretch], lesson, stage(progress, 0, 0.9), remember=remember
-        )
+    def _stems(self, stretch: Stretch, lesson: Any, progress: Progress) -> np.ndarray:
+        estimate, scale = self._estimate([stretch], lesson, stage(progress, 0, 0.9))
         if estimate.found_marks is not None:
             earlier = [self.found_marks] if self.found_marks else []
             self.found_marks = Marks.merge([*earlier, estimate.found_marks])
@@ -164,7 +189,7 @@ class Separation:
         return stems
 
     def _estimate(
-        self, pieces: Sequence[Stretch], lesson: Any, progress: Progress, *, remember: bool
+        self, pieces: Sequence[Stretch], lesson: Any, progress: Progress
     ) -> tuple[Estimate, np.float32]:
         """Run the method on `pieces`, joined. Return its answer, and the level taken off first."""
         audio = [self._recording.read(*piece) for piece in pieces]
@@ -185,17 +210,15 @@ class Separation:
             progress,
             guides={g: transform(signals) for g, signals in guides.items()},
             examples=self._examples,
+            previous=self._previous.get(tuple(pieces)),
             lesson=lesson,
         )
-        key = None
-        if self._memory is not None and remember:
-            key = self._digest(pieces, audio + [s for signals in guides.values() for s in signals])
-            scene.previous = self._memory.states.get(key)
         del audio, guides
         with serial_blas():
             estimate = self._method.estimate(scene)
-        if key is not None:
-            self._states[key] = estimate.state
+        if self._states is not None:
+            self._states[tuple(pieces)] = estimate.state
+        self.notes += [note for note in estimate.notes if note not in self.notes]
         self.findings["warm"] |= scene.previous is not None
         self.findings = estimate.findings | self.findings
         return estimate, scale
@@ -205,12 +228,15 @@ class Separation:
         samples = np.arange(piece[0], piece[1] + self._stft.hop, self._stft.hop)
         return self._start + np.minimum(samples, piece[1] - 1) / self._recording.sample_rate
 
-    def _digest(self, pieces: Sequence[Stretch], signals: Sequence[np.ndarray]) -> bytes:
+    def _digest(self) -> bytes:
         roles = [self._marks.role(name) for name in self.sources]
-        facts = pieces, self._stft, self._settings, self.sources, roles
+        facts = self._start, self._stft, self._settings, self.sources, roles
         digest = hashlib.sha256(repr((facts, list(self._guides), list(self._examples))).encode())
-        for array in (*signals, *(t.spectra for e in self._examples.values() for t in e)):
-            digest.update(np.ascontiguousarray(array).data)
+        for signal in (self._recording, *(guide.recording for guide in self._guides.values())):
+            for first in range(0, signal.samples, 2**20):
+                digest.update(signal.read(first, min(first + 2**20, signal.samples)).tobytes())
+        for templates in chain(*self._examples.values()):
+            digest.update(templates.spectra.tobytes())
         return digest.digest()
 
 

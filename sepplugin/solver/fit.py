@@ -30,6 +30,8 @@ class Schedule:
     """Stop once the cost falls by less than this share an iteration, over a few iterations."""
     exponent: float = 1.0
     momentum: float = 1.0
+    lift: float = 0.0
+    """Values under this are helped to rise again."""
 
 
 class Solver:
@@ -141,7 +143,8 @@ class Solver:
 
     def _update(self, factor: Factor, rows: slice, gradient: np.ndarray) -> None:
         down, up = np.ascontiguousarray(gradient, np.float32).reshape(2, -1)
-        kernels.update(factor.values[rows].ravel(), down, up, np.float32(self.schedule.exponent))
+        exponent, lift = np.float32(self.schedule.exponent), np.float32(self.schedule.lift)
+        kernels.update(factor.values[rows].ravel(), down, up, exponent, lift)
 
     def _extrapolate(self, last: dict[Factor, np.ndarray], momentum: float) -> None:
         """Nesterov's momentum, on the factors' logarithms.

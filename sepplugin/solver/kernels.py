@@ -180,13 +180,20 @@ def weigh(
 
 
 @kernel
-def update(values: np.ndarray, down: np.ndarray, up: np.ndarray, exponent: float) -> None:
-    """Multiply flat `values` by `(down / up) ** exponent`."""
+def update(
+    values: np.ndarray, down: np.ndarray, up: np.ndarray, exponent: float, lift: float
+) -> None:
+    """Multiply flat `values` by `(down / up) ** exponent`.
+
+    A value under `lift` that should rise does so by as much as `lift` would, and so can't be
+    stuck near zero (Lefèvre 2012, Eq. 2.44).
+    """
     for i in range(len(values)):
         step = min((down[i] + TINY) / (up[i] + TINY), float32(1e18))
         if exponent != 1:
             step = exp(exponent * log(step + TINY))
-        values[i] = max(values[i] * step, TINY) if values[i] > 0 else _ZERO
+        raised = max(lift - values[i], _ZERO) * max(step - _ONE, _ZERO)
+        values[i] = max(values[i] * step + raised, TINY) if values[i] > 0 else _ZERO
 
 
 @kernel
