@@ -70,11 +70,13 @@ def paint_marks(
     layer = Image.new("RGBA", (view.width, view.height))
     line = max(1, round(font.size / 10))
     for index, mark in enumerate((*marks, *suggestions)):
-        ink = inks[mark.source]
+        # Paler than the source's own colour, to stand out on the sound that is tinted with it.
+        red, green, blue = ((2 * part + 255) // 3 for part in inks[mark.source].colour)
         if isinstance(mark, Pitch):
-            _paint_overtones(layer, mark, view, ink.colour, line)
-        _paint(layer, mark, view, ink.colour, line, dashed=index >= len(marks))
-        _paint_badge(layer, mark, view, ink, font)
+            _paint_overtones(layer, mark, view, (red, green, blue), line)
+        _paint(layer, mark, view, (red, green, blue), line, dashed=index >= len(marks))
+    for mark in (*marks, *suggestions):
+        _paint_badge(layer, mark, view, inks[mark.source], font)
     return layer
 
 
@@ -119,7 +121,7 @@ def _paint(
     if mark.claim == "absent":
         alpha = (inside & (diagonal % 12 == 0)) * np.uint8(120 * wash)
     else:
-        alpha = inside * np.uint8(wash * (255 if isinstance(mark, Pitch) else 34))
+        alpha = inside * np.uint8(wash * (255 if isinstance(mark, Pitch) else 24))
     alpha[edge] = 150 + 90 * mark.strength
     patch = Image.new("RGBA", (right - left, bottom - top), colour)
     patch.putalpha(Image.fromarray(alpha).reduce(fine))

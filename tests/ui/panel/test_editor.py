@@ -1,0 +1,141 @@
+import pytest
+
+from host_bridge.display.view import View
+from sepplugin.marks import Box, Marks
+from tests.host_bridge.display.sounds import sound, tone
+from ui.panel.state.document import Document
+from ui.panel.state.editor import Editor, Tool
+
+VIEW = View(10, 12, 50, 6400, 200, 700)
+"""A hundred pixels a second and an octave."""
+MIX = sound(tone(220, harmonics=6), start=10)
+
+
+@pytest.fixture
+def editor():
+    return Editor(Document().with_preset("Karaoke"), MIX)
+
+
+def drag(editor, tool, *pixels, **keys):
+    editor.tool = tool
+    editor.press(VIEW, pixels[0], **keys)
+    for pixel in pixels[1:]:
+        editor.drag(pixel)
+    return editor.release()
+
+
+def test_a_box_lies_where_it_was_dragged_in_any_direction(editor):
+    editor.source_key, editor.strength = editor.document.sources[1].key, 0.5
+    drag(editor, Tool.BOX, (150, 300), (90, 350), (50, 500))
+    place = {"start": 10.5, "end": 11.5, "low": 200, "high": 800}
+    assert editor.document.marks == (Box(source="band", claim="dominant", strength=0.5, **place),)
+
+
+@pytest.mark.parametrize(
+    ("tool", "shape", "claim"),
+    [
+        (Tool.RANGE, "span", "present"),
+        (Tool.BOX, "box", "dominant"),
+        (Tool.BRUSH, "stroke", "dominant"),
+        (Tool.LASSO, "polygon", "dominant"),
+        (Tool.PEN, "pitch", "present"),
+    ],
+)
+def test_each_tool_says_this_is_it_or_not_here(editor, tool, shape, claim):
+    for editor.absent in (False, True):
+        drag(editor, tool, (20, 500), (100, 450), (-50, 9000), (180, 480))
+    marks = Marks.parse({"marks": [mark.model_dump() for mark in editor.document.marks]}).marks
+    assert [(mark.shape, mark.claim) for mark in marks] == [(shape, claim), (shape, "absent")]
+    assert all(mark.start >= 10 for mark in marks)
+
+
+def test_a_range_with_shift_is_a_solo(editor):
+    drag(editor, Tool.RANGE, (20, 0), (100, 0), shift=True)
+    assert editor.document.marks[0].claim == "dominant"
+
+
+def test_a_click_seeks_and_leaves_no_mark(editor):
+    assert drag(editor, Tool.BOX, (50, 300), (51, 301)) == 10.5
+    assert not editor.document.marks
+
+
+def test_the_pen_follows_the_pitch_of_a_shaky_hand(editor):
+    drag(editor, Tool.PEN, (20, VIEW.y(210)), (100, VIEW.y(232)), (180, VIEW.y(215)))
+    times, pitches = zip(*editor.document.marks[0].points, strict=True)
+    assert list(times) == sorted(times)
+    assert pitches == pytest.approx([220] * len(pitches), abs=1.5)
+
+
+def test_escape_drops_a_drag(editor):
+    editor.press(VIEW, (20, 20))
+    editor.drag((90, 90))
+    editor.escape()
+    editor.release()
+    assert not editor.document.marks
+
+
+def test_a_small_mark_under_a_large_one_can_be_moved_and_deleted(editor):
+    drag(editor, Tool.BOX, (50, 300), (100, 400))
+    drag(editor, Tool.RANGE, (10, 0), (190, 0))
+    span = editor.document.marks[1]
+    drag(editor, Tool.SELECT, (70, 350), (120, 250))
+    box = editor.document.marks[0]
+    assert (box.start, box.end, box.low, box.high) == pytest.approx((11, 11.5, 800, 1600), 1e-4)
+    assert editor.area is box
+    editor.set_strength(0.3)
+    assert [mark.strength for mark in editor.document.marks] == [0.3, 1]
+    editor.delete_selected()
+    assert editor.document.marks == (span,)
+
+
+def test_a_rectangle_selects_the_marks_inside_it_and_is_the_area(editor):
+    drag(editor, Tool.BOX, (50, 300), (100, 400))
+    drag(editor, Tool.BOX, (120, 300), (190, 400))
+    drag(editor, Tool.SELECT, (20, 200), (150, 500))
+    assert editor.selected == [editor.document.marks[0]]
+    assert (editor.area.start, editor.area.high) == (10.2, 1600)
+    drag(editor, Tool.SELECT, (180, 350), shift=True)
+    assert len(editor.selected) == 2
+
+
+def test_the_eraser_cuts_a_stroke_takes_a_box_and_is_undone_in_one_step(editor):
+    drag(editor, Tool.BRUSH, (10, 100), (190, 100))
+    drag(editor, Tool.BOX, (80, 200), (120, 300))
+    before = editor.document
+    drag(editor, Tool.ERASER, (100, 20), (100, 150), (100, 400))
+    left, right = editor.document.marks
+    assert left.start == 10.1 < left.end < 10.85 < 11.15 < right.start < right.end == 11.9
+    editor.history.undo()
+    assert editor.document is before
+
+
+def test_undo_and_redo_have_no_limit(editor):
+    for step in range(300):
+        drag(editor, Tool.BOX, (10, step), (100, step + 50))
+    last = editor.document
+    for _ in range(301):
+        editor.history.undo()
+    assert not editor.document.marks
+    for _ in range(301):
+        editor.history.redo()
+    assert editor.document is last
+
+
+def test_an_edit_after_undo_ends_the_redo(editor):
+    drag(editor, Tool.BOX, (10, 10), (100, 50))
+    editor.history.undo()
+    drag(editor, Tool.RANGE, (10, 10), (100, 50))
+    editor.history.redo()
+    assert [mark.shape for mark in editor.document.marks] == ["span"]
+
+
+def test_suggestions_count_only_once_accepted_and_never_overrule_the_user(editor):
+    drag(editor, Tool.BOX, (150, 100), (190, 200))
+    own, recipe = editor.document.marks[0], editor.document.recipe
+    first = Box(source="band", claim="dominant", start=10, end=10.5, low=100, high=200)
+    editor.offer([first, first.model_copy(update={"low": 800, "high": 1600})])
+    assert editor.document.recipe == recipe
+    drag(editor, Tool.SELECT, (25, 550))
+    editor.accept_suggestions()
+    editor.dismiss_suggestions()
+    assert (editor.document.marks, editor.document.suggestions) == ((first, own), ())

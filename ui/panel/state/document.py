@@ -1,0 +1,222 @@
+"""The user's work on one region: everything that undo brings back and that a job file keeps."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+from host_bridge.job import Job
+from sepplugin.errors import InputError
+from sepplugin.marks import REST, Mark, Marks, source_key
+from sepplugin.parameters import Settings
+from sepplugin.roles import Role
+
+VERSION = 1
+
+# Each is as far as it can be from those before it, under all three kinds of colour blindness too.
+COLOURS = tuple(
+    (value >> 16, value >> 8 & 255, value & 255)
+    for value in (
+        *(0xFFB02E, 0x4AA8FF, 0xF06292, 0x5EEAC4, 0xE4ED93, 0xC054AE, 0xB7D2FF, 0xA5785D),
+        *(0x666FF6, 0x818130, 0xC9AE81, 0xA5B754, 0xF681C9, 0xDB811E, 0xA5F6F6, 0xC0F666),
+    )
+)
+MOST_SOURCES = len(COLOURS)
+PRESETS = {
+    "Karaoke": ("vocals", "band"),
+    "Band": ("vocals", "drums", "bass", "other"),
+    "Dialogue": ("dialogue", "music", "noise"),
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    """One stem to be. `key` outlives its name and colour; a `stand_in` is only the panel's idea."""
+
+    key: int
+    name: str
+    colour: int
+    role: Role | None = None
+    guide: Path | None = None
+    examples: tuple[Path, ...] = ()
+    fx: str = ""
+    stand_in: bool = False
+
+
+@dataclass(frozen=True)
+class Document:
+    """Never changed in place: each edit returns a new one."""
+
+    sources: tuple[Source, ...] = ()
+    marks: tuple[Mark, ...] = ()
+    suggestions: tuple[Mark, ...] = ()
+    settings: Settings = field(default_factory=Settings)
+
+    @classmethod
+    def of(cls, job: Job, marks: Marks) -> Self:
+        """Return the work that a job and its marks hold."""
+        if job.panel.get("version", VERSION) != VERSION:
+            raise InputError("This job was saved by a newer panel. Update sepplugin.")
+        document = cls().joined(marks).configured(job)
+        if not document.sources:
+            document = document.with_preset("Karaoke")
+            document = replace(
+                document, sources=tuple(replace(s, stand_in=True) for s in document.sources)
+            )
+        colours = job.panel.get("colours")
+        for source in document.sources if isinstance(colours, dict) else ():
+            if (colour := job.panel["colours"].get(source.name)) in range(MOST_SOURCES):
+                document = document.with_colour(source.key, int(colour))
+        offered = {"sources": document.names, "marks": job.panel.get("suggestions", ())}
+        return replace(document, suggestions=Marks.parse(offered).marks)
+
+    def job(self, region: Job) -> Job:
+        """Return the job for `region`'s audio that holds this work."""
+        roles = {s.name: s.role for s in self.sources if s.role}
+        return region.updated(
+            marks=[Marks.parse({"sources": self.names, "roles": roles, "marks": self.marks})],
+            sources=(),
+            roles={},
+            guides={s.name: s.guide for s in self.sources if s.guide},
+            examples={s.name: s.examples for s in self.sources if s.examples},
+            fx={s.name: s.fx for s in self.sources if s.fx},
+            settings=self.settings.changed(),
+            review=False,
+            panel={
+                "version": VERSION,
+                "colours": {s.name: s.colour for s in self.sources},
+                "suggestions": [mark.model_dump(mode="json") for mark in self.suggestions],
+            },
+        )
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(source.name for source in self.sources)
+
+    @property
+    def recipe(self) -> object:
+        """Equal for two documents that give the same stems."""
+        sources = [(s.key, s.name, s.role, s.guide, s.examples, s.fx) for s in self.sources]
+        return sources, self.marks, self.settings
+
+    @property
+    def has_evidence(self) -> bool:
+        return bool(self.marks) or any(s.guide or s.examples for s in self.sources)
+
+    def source(self, key: int) -> Source:
+        """Return the source with this key, or the first if it is gone."""
+        return next((source for source in self.sources if source.key == key), self.sources[0])
+
+    def named(self, name: str) -> Source | None:
+        return next((s for s in self.sources if source_key(s.name) == source_key(name)), None)
+
+    def with_source(self, name: str | None = None) -> Self:
+        """Add a source, unless there is one of that name."""
+        if name and self.named(name):
+            return self
+        if len(self.sources) == MOST_SOURCES:
+            raise InputError(
+                f"The panel holds up to {MOST_SOURCES} sources. For more, use `sepplugin separate`."
+            )
+        numbered = (f"source {n}" for n in range(len(self.sources) + 1, 99))
+        source = Source(
+            key=max((source.key for source in self.sources), default=-1) + 1,
+            name=name or next(free for free in numbered if not self.named(free)),
+            colour=min(set(range(MOST_SOURCES)) - {source.colour for source in self.sources}),
+        )
+        return replace(self, sources=(*self.sources, source))
+
+    def with_changed(self, key: int, **changes: Any) -> Self:
+        changes.setdefault("stand_in", False)
+        sources = (replace(s, **changes) if s.key == key else s for s in self.sources)
+        return replace(self, sources=tuple(sources))
+
+    def with_colour(self, key: int, colour: int) -> Self:
+        """Set a colour. A source that had it takes this one's, so that no two look alike."""
+        swap = {colour: self.source(key).colour, self.source(key).colour: colour}
+        sources = (replace(s, colour=swap.get(s.colour, s.colour)) for s in self.sources)
+        return replace(self, sources=tuple(sources))
+
+    def with_name(self, key: int, name: str) -> Self:
+        old, name = self.source(key).name, name.strip()
+        if name == old:
+            return self
+        renamed = self.with_changed(key, name=name)
+        Marks.parse({"sources": renamed.names})
+
+        def follow(marks: tuple[Mark, ...]) -> tuple[Mark, ...]:
+            return tuple(given_to(name, m) if m.source == old else m for m in marks)
+
+        return replace(renamed, marks=follow(self.marks), suggestions=follow(self.suggestions))
+
+    def without_source(self, key: int) -> Self:
+        """Remove a source and its marks. One left alone is joined by `rest`."""
+        name = self.source(key).name
+        rest = self.without([m for m in self.marks + self.suggestions if m.source == name])
+        return replace(rest, sources=tuple(s for s in self.sources if s.key != key))._paired()
+
+    def with_preset(self, preset: str) -> Self:
+        """Take a preset's sources, and keep those that the user has put work into."""
+        document = self._used()
+        for name in PRESETS[preset]:
+            document = document.with_source(name)
+        return document
+
+    def with_marks(self, marks: Iterable[Mark]) -> Self:
+        return replace(self, marks=(*self.marks, *marks))
+
+    def with_replaced(self, changes: Mapping[int, Iterable[Mark]]) -> Self:
+        """Put other marks, or none, in the place of each mark whose `id` is in `changes`."""
+
+        def changed(marks: tuple[Mark, ...]) -> tuple[Mark, ...]:
+            return tuple(new for mark in marks for new in changes.get(id(mark), (mark,)))
+
+        return replace(self, marks=changed(self.marks), suggestions=changed(self.suggestions))
+
+    def without(self, marks: Iterable[Mark]) -> Self:
+        return self.with_replaced({id(mark): () for mark in marks})
+
+    def joined(self, incoming: Marks) -> Self:
+        """Add marks from a file or a host. New sources take the place of unused stand-ins."""
+        known = all(map(self.named, incoming.sources))
+        document = self._used(keep=[s for s in self.sources if known or not s.stand_in])
+        for name in incoming.sources:
+            document = document.with_source(name)
+        proper = {name: s for name in incoming.sources if (s := document.named(name))}
+        for name, source in proper.items():
+            document = document.with_changed(source.key, role=incoming.roles.get(name, source.role))
+        marks = (given_to(proper[mark.source].name, mark) for mark in incoming.marks)
+        return document.with_marks(marks)._paired()
+
+    def configured(self, job: Job) -> Self:
+        """Take a job's settings, and whatever it says of each source."""
+        named = (*job.sources, *job.roles, *job.guides, *job.examples, *job.fx)
+        unique = {source_key(name): name for name in reversed(named)}
+        document = self.joined(Marks.parse({"sources": list(unique.values())[::-1]}))
+        given: dict[str, dict[str, Any]] = {
+            "role": job.roles,
+            "guide": job.guides,
+            "examples": job.examples,
+            "fx": job.fx,
+        }
+        for field_name, values in given.items():
+            for name, value in values.items():
+                if source := document.named(name):
+                    document = document.with_changed(source.key, **{field_name: value})
+        return replace(document, settings=job.engine_settings)
+
+    def _used(self, keep: Iterable[Source] = ()) -> Self:
+        """Drop the sources, other than `keep`, that have no marks, files or effects."""
+        wanted = {m.source for m in self.marks + self.suggestions} | {s.name for s in keep}
+        sources = (s for s in self.sources if s.name in wanted or s.guide or s.examples or s.fx)
+        return replace(self, sources=tuple(sources))
+
+    def _paired(self) -> Self:
+        if len(self.sources) != 1:
+            return self
+        paired = self.with_source("other" if self.named(REST) else REST)
+        return paired.with_changed(paired.sources[-1].key, stand_in=True)
+
+
+def given_to(source: str, mark: Mark) -> Mark:
+    return mark if mark.source == source else mark.model_copy(update={"source": source})

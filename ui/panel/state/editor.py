@@ -1,0 +1,235 @@
+"""The tools: what pressing, dragging and releasing on the spectrogram do to the document."""
+
+import math
+from dataclasses import dataclass, field, replace
+from enum import Enum
+from typing import Any
+
+from host_bridge.display.sound import Sound
+from host_bridge.display.spectrum import snap_pitch
+from host_bridge.display.view import Point, View
+from sepplugin.marks import Box, Claim, Mark, Pitch, Polygon, Span, Stroke
+from ui.panel.state import geometry
+from ui.panel.state.document import Document, Source
+from ui.panel.state.history import History
+
+_CLICK_PIXELS = 4
+_POINT_PIXELS = 4
+
+
+class Tool(Enum):
+    SELECT = "select"
+    RANGE = "range"
+    BOX = "box"
+    BRUSH = "brush"
+    LASSO = "lasso"
+    PEN = "pen"
+    ERASER = "eraser"
+
+
+@dataclass(eq=False)
+class _Gesture:
+    """One press of the button, until its release."""
+
+    tool: Tool
+    view: View
+    shift: bool
+    pixels: list[Point]
+    dragged: bool = False
+    held: list[Mark] = field(default_factory=list)
+    """The marks being moved, or those that the eraser spares."""
+    pitches: dict[int, Point] = field(default_factory=dict)
+
+
+class Editor:
+    def __init__(self, document: Document, mix: Sound) -> None:
+        self.history = History(document)
+        self.mix = mix
+        self.tool = Tool.BOX
+        self.absent = False
+        self.strength = 1.0
+        self.brush = 28.0
+        """The brush's width in pixels."""
+        self.source_key = document.sources[0].key
+        self.marquee: Box | None = None
+        self.draft: tuple[Mark, ...] = ()
+        """What the present drag would leave if it ended now."""
+        self._selected: list[Mark] = []
+        self._gesture: _Gesture | None = None
+
+    @property
+    def document(self) -> Document:
+        return self.history.document
+
+    @property
+    def source(self) -> Source:
+        """The source that new marks are for."""
+        return self.document.source(self.source_key)
+
+    @property
+    def busy(self) -> bool:
+        return self._gesture is not None
+
+    @property
+    def selected(self) -> list[Mark]:
+        """The selected marks that the document still holds."""
+        chosen = {id(mark) for mark in self._selected}
+        return [mark for mark in self._everything if id(mark) in chosen] if chosen else []
+
+    @property
+    def area(self) -> Mark | None:
+        """What "the selected area" means: a dragged-out rectangle, or a lone selected mark."""
+        selected = self.selected
+        return self.marquee or (selected[0] if len(selected) == 1 else None)
+
+    @property
+    def _everything(self) -> tuple[Mark, ...]:
+        return self.document.marks + self.document.suggestions
+
+    def select(self, marks: list[Mark], marquee: Box | None = None) -> None:
+        self._selected, self.marquee = marks, marquee
+
+    def select_all(self) -> None:
+        self.select(list(self._everything))
+
+    def escape(self) -> None:
+        """Drop the present drag, or else the selection."""
+        if not self._gesture:
+            self.select([])
+        self._gesture, self.draft = None, ()
+
+    def delete_selected(self) -> None:
+        self.history.commit(self.document.without(self.selected))
+        self.select([])
+
+    def set_strength(self, strength: float) -> None:
+        """Set the strength of the marks to come, and of those selected."""
+        self.strength = round(min(max(strength, 0.0), 1.0), 2)
+        marks = [mark.model_copy(update={"strength": self.strength}) for mark in self.selected]
+        self._replace_selected(marks, "strength")
+
+    def offer(self, suggestions: list[Mark]) -> None:
+        """Show marks for the user to accept or delete, in place of any earlier ones."""
+        known = [mark for mark in suggestions if mark.source in self.document.names]
+        self.history.commit(replace(self.document, suggestions=tuple(known)))
+
+    def accept_suggestions(self) -> None:
+        """Turn suggestions into marks. They go first, so that the user's own overrule them."""
+        accepted = self.chosen_suggestions
+        rest = self.document.without(accepted)
+        self.history.commit(replace(rest, marks=(*accepted, *rest.marks)))
+        self.select([])
+
+    def dismiss_suggestions(self) -> None:
+        self.history.commit(self.document.without(self.chosen_suggestions))
+
+    @property
+    def chosen_suggestions(self) -> list[Mark]:
+        """The selected suggestions, or all if none is selected."""
+        chosen = {id(mark) for mark in self._selected}
+        offered = self.document.suggestions
+        return [mark for mark in offered if id(mark) in chosen] or list(offered)
+
+    def press(self, view: View, pixel: Point, *, shift: bool = False) -> None:
+        gesture = self._gesture = _Gesture(self.tool, view, shift, [pixel])
+        if self.tool is Tool.SELECT:
+            gesture.held = self._pick(view, pixel, add=shift)
+            return
+        self.select([])
+        if self.tool is Tool.ERASER:
+            gesture.held = geometry.under(self._everything, view, pixel)[1:]
+            self._erase(gesture, pixel)
+        self.draft = self._drawn(gesture)
+
+    def drag(self, pixel: Point) -> None:
+        if not (gesture := self._gesture):
+            return
+        view, last = gesture.view, gesture.pixels[-1]
+        pixel = min(max(pixel[0], 0), view.width), min(max(pixel[1], 0), view.height)
+        gesture.dragged |= math.dist(pixel, gesture.pixels[0]) >= _CLICK_PIXELS
+        if pixel == last or not gesture.dragged:
+            return
+        gesture.pixels.append(pixel)
+        for passed in geometry.filled_in([last, pixel], _POINT_PIXELS):
+            if gesture.tool is Tool.ERASER:
+                self._erase(gesture, passed)
+            elif gesture.tool is Tool.PEN:
+                time, hertz = geometry.place(view, passed)
+                snapped = round(snap_pitch(self.mix, time, hertz), 2)
+                gesture.pitches[int(passed[0] // _POINT_PIXELS)] = time, snapped
+        self.draft = self._drawn(gesture)
+
+    def release(self) -> float | None:
+        """End the drag. If it was a click that did nothing else, return its time, to seek to."""
+        gesture, draft = self._gesture, self.draft
+        self._gesture, self.draft = None, ()
+        if gesture is None or gesture.tool is Tool.ERASER:
+            return None
+        if not draft:
+            return None if gesture.held else gesture.view.time(gesture.pixels[0][0])
+        if gesture.tool is not Tool.SELECT:
+            self.history.commit(self.document.with_marks(draft))
+        elif gesture.held:
+            self._selected = gesture.held
+            self._replace_selected(list(draft))
+        elif isinstance(marquee := draft[0], Box):
+            self.select(geometry.within(self._everything, gesture.view, marquee), marquee)
+        return None
+
+    def _pick(self, view: View, pixel: Point, *, add: bool) -> list[Mark]:
+        """Change the selection for a press, and return the marks that a drag would move."""
+        hit, selected = geometry.under(self._everything, view, pixel)[:1], self.selected
+        others = [mark for mark in selected if not hit or mark is not hit[0]]
+        was_selected = len(others) < len(selected)
+        if add:
+            self.select(others if was_selected else others + hit)
+        else:
+            self.select(selected if was_selected else hit)
+        return self.selected if hit and not add else []
+
+    def _erase(self, gesture: _Gesture, pixel: Point) -> None:
+        view, reach = gesture.view, 2 * geometry.REACH
+        spared = {id(mark) for mark in gesture.held}
+        hit = [m for m in geometry.under(self._everything, view, pixel) if id(m) not in spared]
+        left = {id(mark): geometry.rubbed(mark, view, pixel, reach) for mark in hit}
+        if left:
+            self.history.commit(self.document.with_replaced(left), gesture)
+
+    def _replace_selected(self, marks: list[Mark], gesture: object = None) -> None:
+        changes = {id(old): [new] for old, new in zip(self.selected, marks, strict=False)}
+        document = self.document.with_replaced(changes)
+        if document != self.document:
+            self.history.commit(document, gesture)
+            self.select(marks)
+
+    def _claim(self, gesture: _Gesture) -> Claim:
+        if self.absent:
+            return "absent"
+        shared = gesture.tool is Tool.PEN or (gesture.tool is Tool.RANGE and not gesture.shift)
+        return "present" if shared else "dominant"
+
+    def _drawn(self, gesture: _Gesture) -> tuple[Mark, ...]:
+        """Return the marks that a gesture has made so far."""
+        view, tool = gesture.view, gesture.tool
+        said: dict[str, Any] = {
+            "source": self.source.name,
+            "claim": self._claim(gesture),
+            "strength": self.strength,
+        }
+        points = tuple(geometry.place(view, pixel) for pixel in gesture.pixels)
+        (start, low), (end, high) = points[0], points[-1]
+        if tool is Tool.BRUSH:
+            seconds = round(self.brush * view.seconds / view.width, 5) or 1e-5
+            octaves = round(self.brush * view.octaves / view.height, 4)
+            return (Stroke(**said, points=points, brush_seconds=seconds, brush_octaves=octaves),)
+        if tool is Tool.SELECT and gesture.held and gesture.dragged:
+            return tuple(geometry.moved(mark, end - start, high / low) for mark in gesture.held)
+        if tool in (Tool.BOX, Tool.SELECT) and start != end and low != high:
+            return (Box(**said, start=start, end=end, low=low, high=high),)
+        if tool is Tool.RANGE and start != end:
+            return (Span(**said, start=start, end=end),)
+        if tool is Tool.LASSO and len(points) >= 3:
+            return (Polygon(**said, points=points),)
+        if tool is Tool.PEN and len(gesture.pitches) >= 2:
+            return (Pitch(**said, points=tuple(sorted(gesture.pitches.values()))),)
+        return ()

@@ -1,0 +1,76 @@
+"""Finding, moving and cutting marks by what the pointer does on the screen."""
+
+from collections.abc import Iterable
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from host_bridge.display.shapes import bounds, radii, touches
+from host_bridge.display.view import Point, View
+from sepplugin.marks import Box, Mark, Pitch, Points, Span, Stroke
+
+REACH = 4
+"""How many pixels the pointer may miss a mark by."""
+_LOWEST_PITCH = 8.0
+
+
+def place(view: View, pixel: Point) -> Point:
+    """Return a pixel's seconds and hertz, rounded far finer than a hand can point."""
+    return round(float(view.time(pixel[0])), 5), round(float(view.hertz(pixel[1])), 2)
+
+
+def under(marks: Iterable[Mark], view: View, pixel: Point) -> list[Mark]:
+    """Return the marks at a pixel, smallest first, so that a large one hides no other."""
+    hit = [mark for mark in marks if touches(mark, view, pixel, REACH)][::-1]
+    return sorted(hit, key=lambda mark: float(np.prod(np.ptp(bounds(mark, view), axis=0))))
+
+
+def within(marks: Iterable[Mark], view: View, area: Box) -> list[Mark]:
+    """Return the marks that lie inside `area`. For a time range, only time counts."""
+    first, last = bounds(area, view)
+
+    def inside(mark: Mark) -> bool:
+        axes = slice(1 if isinstance(mark, Span) else 2)
+        low, high = bounds(mark, view)
+        return bool(((low >= first) & (high <= last))[axes].all())
+
+    return [mark for mark in marks if inside(mark)]
+
+
+def moved(mark: Mark, seconds: float, ratio: float) -> Mark:
+    """Return the mark later by `seconds`, with its frequencies times `ratio`."""
+    changes: dict[str, object]
+    if isinstance(mark, Span | Box):
+        changes = {"start": round(mark.start + seconds, 5), "end": round(mark.end + seconds, 5)}
+        if isinstance(mark, Box):
+            changes |= {"low": round(mark.low * ratio, 2), "high": round(mark.high * ratio, 2)}
+    else:
+        points = (
+            (round(time + seconds, 5), round(max(hertz * ratio, _LOWEST_PITCH), 2))
+            for time, hertz in mark.points
+        )
+        changes = {"points": tuple(points)}
+    return mark.model_copy(update=changes)
+
+
+def rubbed(mark: Mark, view: View, pixel: Point, reach: int) -> list[Mark]:
+    """Return what the eraser leaves of a mark it touches: pieces of a line, nothing of an area."""
+    if not isinstance(mark, Stroke | Pitch):
+        return []
+    points = filled_in(view.pixels(mark).tolist(), reach)
+    spared = np.hypot(*((np.array(points) - pixel) / (radii(mark, view) + reach)).T) > 1
+    pieces: list[Points] = [
+        tuple(place(view, point) for point, _ in run)
+        for kept, run in groupby(zip(points, spared, strict=True), key=lambda pair: pair[1])
+        if kept
+    ]
+    return [mark.model_copy(update={"points": piece}) for piece in pieces if len(piece) > 1]
+
+
+def filled_in(pixels: list[Point], step: float) -> list[Point]:
+    """Return a path with points added, so that neighbours lie about `step` pixels apart at most."""
+    path = pixels[:1]
+    for here, there in pairwise(pixels):
+        count = int(np.clip(np.hypot(*np.subtract(there, here)) / step, 1, 1000))
+        path += [(x, y) for x, y in np.linspace(here, there, count + 1)[1:].tolist()]
+    return path

@@ -1,0 +1,77 @@
+"""Reading what the user hands to the panel. All of it is slow, and done off the window's thread."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from host_bridge.audio import open_audio
+from host_bridge.display import spectrum
+from host_bridge.display.sound import Sound
+from host_bridge.job import Job, job_marks, load_job
+from host_bridge.labels import read_marks
+from host_bridge.storage import home
+from host_bridge.text import read_json
+from sepplugin.errors import InputError
+from sepplugin.marks import Mark, source_key
+from ui.demo_song import write_demo
+from ui.panel.state.document import Document, given_to
+
+MARK_SUFFIXES = (".json", ".txt", ".csv", ".lrc", ".srt", ".mid", ".midi")
+_OVERVIEW_COLUMNS = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class Material:
+    """A job's region, ready to be shown."""
+
+    job: Job
+    document: Document
+    notes: list[str]
+    mix: Sound
+    channels: int
+    loudest: float
+    peaks: np.ndarray
+
+    @classmethod
+    def load(cls, job: Job) -> Self:
+        marks, notes = job_marks(job)
+        document = Document.of(job, marks)
+        with open_audio(job.audio, job.start, job.end) as audio:
+            mix, channels = Sound.load(audio, audio.start), audio.channels
+        peaks = spectrum.peaks(mix, _OVERVIEW_COLUMNS)
+        return cls(job, document, list(notes), mix, channels, spectrum.loudest(mix), peaks)
+
+    def is_same_region(self, other: "Material") -> bool:
+        return (self.job.audio, self.mix.whole) == (other.job.audio, other.mix.whole)
+
+
+def job_of(path: Path) -> Job:
+    """Return the job in a job file, or a new one for an audio file."""
+    return load_job(path) if path.suffix.lower() == ".json" else Job.parse({"audio": path})
+
+
+def holds_marks(path: Path) -> bool:
+    """Say whether a file is marks for the open region, and not audio or a job."""
+    if path.suffix.lower() == ".json":
+        content = read_json(path)
+        return not (isinstance(content, dict) and content.keys() & {"audio", "job"})
+    return path.suffix.lower() in MARK_SUFFIXES
+
+
+def demo_job() -> Job:
+    return write_demo(home() / "demo")
+
+
+def notes_of(path: Path, source: str) -> list[Mark]:
+    """Return a MIDI file's notes for one source: its only track, or the one of that name."""
+    marks, _ = read_marks(path)
+    tracks = {source_key(mark.source): mark.source for mark in marks.marks}
+    if len(tracks) > 1 and source_key(source) not in tracks:
+        raise InputError(
+            f"{path.name} has the tracks {', '.join(tracks.values()):.200}. Give the source one "
+            "of these names, or add them all with Open."
+        )
+    track = tracks.get(source_key(source))
+    return [given_to(source, mark) for mark in marks.marks if track in (None, mark.source)]

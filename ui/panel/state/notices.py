@@ -1,0 +1,59 @@
+"""The one line through which the panel speaks."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from sepplugin.errors import InputError
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Notice:
+    text: str
+    error: bool = False
+    action: tuple[str, Callable[[], object]] | None = None
+    """A button's label, and what it does."""
+
+
+class Notices:
+    """News fades once it can have been read. Errors and offers stay until they are dismissed."""
+
+    def __init__(self) -> None:
+        self._notice: Notice | None = None
+        self._until = 0.0
+
+    @property
+    def current(self) -> Notice | None:
+        notice = self._notice
+        lasting = notice is not None and (notice.error or notice.action is not None)
+        return notice if lasting or time.monotonic() < self._until else None
+
+    def show(self, notice: Notice) -> None:
+        self._notice, self._until = notice, time.monotonic() + 4 + len(notice.text) / 15
+
+    def say(self, text: str) -> None:
+        self.show(Notice(text))
+
+    def dismiss(self) -> None:
+        self._notice = None
+
+    def act(self) -> None:
+        """Take up the present notice's offer."""
+        notice, self._notice = self._notice, None
+        if notice and notice.action:
+            notice.action[1]()
+
+    @contextmanager
+    def catching(self) -> Iterator[None]:
+        """Show what goes wrong inside, so that no failure takes the window and the work with it."""
+        try:
+            yield
+        except InputError as error:
+            self.show(Notice(str(error), error=True))
+        except Exception as error:
+            _log.exception("Unexpected error")
+            self.show(Notice(f"Something went wrong: {error!r:.200}", error=True))

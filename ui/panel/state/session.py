@@ -1,0 +1,273 @@
+"""One region being worked on: its document, view, results and sound, kept in step."""
+
+import itertools
+import time
+from pathlib import Path
+
+from host_bridge.display.pictures import Ink
+from host_bridge.display.view import Point, View
+from host_bridge.effects import parse_chain
+from host_bridge.job import Job, save_job
+from host_bridge.labels import read_marks
+from host_bridge.server import Region, Server, Task
+from host_bridge.storage import file_name
+from sepplugin.errors import InputError
+from sepplugin.marks import Box, Mark, Marks, Span
+from sepplugin.suggest import least_sure, suggest_marks
+from ui.panel.state.autosave import Autosave
+from ui.panel.state.chores import Chore
+from ui.panel.state.document import COLOURS, Document
+from ui.panel.state.editor import Editor
+from ui.panel.state.fitting import Fitting, Take
+from ui.panel.state.material import Material, notes_of
+from ui.panel.state.notices import Notice, Notices
+from ui.panel.state.scene import Backdrop, Look, Overlay
+from ui.panel.state.transport import Transport
+
+_SETTLE_SECONDS = 0.25
+"""How long the document must rest before it is saved and refitted."""
+
+
+class Session:
+    def __init__(
+        self,
+        material: Material,
+        region: Region | None,
+        server: Server,
+        notices: Notices,
+        scratch: Path,
+    ) -> None:
+        self.material = material
+        self.region = region
+        """The host's request, if the region came from one."""
+        self.sent = False
+        self.editor = Editor(material.document, material.mix)
+        self.fitting = Fitting(server, material.mix.start, scratch)
+        self.transport = Transport(material.mix)
+        self.view = material.mix.whole
+        self.look = Look.MIX
+        self.contrast = 0.5
+        self.show_marks = True
+        self.format = material.job.format
+        self.unsure: Box | None = None
+        """Where the user was last advised to mark."""
+        self.delivery: Task | None = None
+        self.pointer: Point | None = None
+        """The pixel under the mouse, while it is over the spectrogram."""
+        self._server, self._notices = server, notices
+        self._errand = Chore("errand")
+        self._autosave = Autosave(material.job.name)
+        self._seen = self._saved = self._shared = material.document
+        self._changed_at = 0.0
+        self._take: Take | None = None
+        self._delivered = ""
+        self._own_file: Path | None = None
+
+    @property
+    def document(self) -> Document:
+        return self.editor.document
+
+    @property
+    def job(self) -> Job:
+        return self.document.job(self.region.job if self.region else self.material.job)
+
+    @property
+    def busy(self) -> bool:
+        """Whether anything is under way that will change what is shown."""
+        working = self.fitting.busy or self._errand.busy or self.delivery is not None
+        return working or self._saved is not self.document
+
+    @property
+    def fraction(self) -> float:
+        """How much of the present separation is done."""
+        return self.delivery.fraction if self.delivery else self.fitting.fraction
+
+    def edit(self, document: Document, gesture: object = None) -> None:
+        self.editor.history.commit(document, gesture)
+
+    def receive(self, document: Document) -> None:
+        """Make an edit that came from the host, which therefore need not be told of it."""
+        untouched = self._shared is self.document
+        self.edit(document)
+        if untouched:
+            self._shared = self.document
+
+    def zoom(self, about: Point, time: float, pitch: float) -> None:
+        self.view = self.view.zoomed(about, time, pitch, self.material.mix.whole)
+
+    def scroll(self, right: float, down: float) -> None:
+        self.view = self.view.scrolled(right, down, self.material.mix.whole)
+
+    def show_all(self) -> None:
+        self.view = self.material.mix.whole.sized(self.view.width, self.view.height)
+
+    def set_fx(self, key: int, chain: str) -> None:
+        if chain := chain.strip():
+            parse_chain(chain, self.material.job.folder)
+        self.edit(self.document.with_changed(key, fx=chain))
+
+    def add_marks(self, path: Path) -> None:
+        def join(read: tuple[Marks, list[str]]) -> None:
+            marks, notes = read
+            self.edit(self.document.joined(marks))
+            self._notices.say(" ".join([f"Added {_count(len(marks.marks), 'mark')}.", *notes]))
+
+        self._errand.start(lambda: read_marks(path, sample_rate=self.material.mix.rate), join)
+
+    def add_midi(self, key: int, path: Path) -> None:
+        name = self.document.source(key).name
+        self._errand.start(
+            lambda: Marks.parse({"sources": [name], "marks": notes_of(path, name)}),
+            lambda marks: self.edit(self.document.joined(marks)),
+        )
+
+    def separate(self) -> None:
+        self.fitting.start(self.document, self.job)
+
+    def cancel(self) -> None:
+        self.fitting.cancel()
+        if self.delivery:
+            self.delivery.cancel()
+
+    def point_to_doubt(self) -> None:
+        def show(box: Box | None) -> None:
+            self.unsure = box
+            if box is None:
+                self._notices.say("No place stands out. Solo each stem, and mark what is wrong.")
+                return
+            self.editor.select([], marquee=box)
+            self.show_all()
+            self._notices.say("The model is least sure here. Listen, and mark whose sound it is.")
+
+        evidence = self._evidence()
+        self._errand.start(lambda: least_sure(*evidence), show)
+
+    def suggest(self) -> None:
+        def offer(marks: list[Mark]) -> None:
+            self.editor.offer(marks)
+            if not marks:
+                self._notices.say("The model is not sure enough of anything new to suggest it.")
+
+        evidence = self._evidence()
+        self._errand.start(lambda: suggest_marks(*evidence), offer)
+
+    def save(self, path: Path) -> None:
+        """Save the work as a job. Another file is replaced only if the user then agrees."""
+
+        def write() -> None:
+            save_job(self.job, path)
+            self._own_file = path
+            self._notices.say(f"Saved {path.name}. `sepplugin run` repeats it with no window.")
+
+        path = path if path.suffix.lower() == ".json" else path.with_name(f"{path.name}.json")
+        if path != self._own_file and path.exists():
+            self._notices.show(Notice(f"{path.name} exists.", action=("Replace", write)))
+        else:
+            write()
+
+    def send(self) -> None:
+        """Answer the host that asked."""
+        if self.region and not self.delivery:
+            self.delivery = self.region.send(self.job, memory=self.fitting.memory)
+            self._delivered = "Sent {stems} back to the host."
+
+    def export(self, parent: Path) -> None:
+        """Write the stems to a new folder in `parent`."""
+        name = f"{file_name(self.material.job.name)} stems"
+        names = itertools.chain([name], (f"{name} {n}" for n in itertools.count(2)))
+        folder = next(parent / name for name in names if not (parent / name).exists())
+        job = self.job.updated(format=self.format)
+        self.delivery = self._server.submit(job, folder, memory=self.fitting.memory)
+        self._delivered = "Exported {stems} to {folder}"
+
+    def scene(self, view: View) -> tuple[Backdrop, Overlay]:
+        document, take = self.document, self.fitting.take
+        dry = take.dry if take and self.look in (Look.SOURCES, Look.STEM) else {}
+        shown = [self.editor.source] if self.look is Look.STEM else document.sources
+        stems = tuple((dry[s.key], COLOURS[s.colour]) for s in shown if s.key in dry)
+        sound = stems[0][0] if stems and self.look is Look.STEM else self.material.mix
+        inks = {s.name: Ink(COLOURS[s.colour], str(n)) for n, s in enumerate(document.sources, 1)}
+        return (
+            Backdrop(view, self.look, sound, self.material.loudest, self.contrast, stems),
+            Overlay(view, document.marks if self.show_marks else (), document.suggestions, inks),
+        )
+
+    def tick(self) -> None:
+        """Take in what has finished, and start what is due. Call it once a frame."""
+        for step in (
+            self._follow_edits,
+            self._follow_fit,
+            self._follow_delivery,
+            self._errand.poll,
+            self._follow_sound,
+        ):
+            with self._notices.catching():
+                step()
+
+    def close(self) -> None:
+        with self._notices.catching():
+            self._keep()
+        for part in (self.transport, self.fitting, self._errand, self._autosave):
+            part.close()
+
+    def _evidence(self) -> tuple[dict, int, Marks, float]:
+        """Return the arguments of `sepplugin.suggest`'s functions."""
+        take, mix = self.fitting.take, self.material.mix
+        if take is None:
+            raise InputError("Separate first; advice comes from the result.")
+        sources, marks = take.document.sources, take.document.marks
+        stems = {source.name: take.dry[source.key].clip.audio for source in sources}
+        return stems, mix.rate, Marks.parse({"sources": list(stems), "marks": marks}), mix.start
+
+    def _follow_edits(self) -> None:
+        if self.document is not self._seen:
+            self._seen, self._changed_at, self.unsure = self.document, time.monotonic(), None
+        if not self.editor.busy and time.monotonic() - self._changed_at > _SETTLE_SECONDS:
+            self._keep()
+            if self.fitting.is_due(self.document):
+                self.separate()
+
+    def _keep(self) -> None:
+        """Autosave, and give the host's request the user's edits."""
+        if self._saved is not self.document:
+            self._saved = self.document
+            job = self.job
+            if self.region and self._shared is not self.document:
+                self.region.job, self._shared = job, self.document
+            self._autosave.save(job)
+
+    def _follow_fit(self) -> None:
+        self.fitting.poll()
+        before, take = self._take, self.fitting.take
+        if take is None or take is before:
+            return
+        self._take = take
+        if before is None and self.look is Look.MIX:
+            self.look = Look.SOURCES
+        if news := [note for note in take.notes if before is None or note not in before.notes]:
+            self._notices.say(" ".join(news))
+        has_spans = any(isinstance(mark, Span) for mark in self.document.marks)
+        if take.found and not has_spans and (before is None or take.found != before.found):
+            self.editor.offer(list(take.found))
+
+    def _follow_delivery(self) -> None:
+        if not (self.delivery and self.delivery.done):
+            return
+        task, self.delivery = self.delivery, None
+        if result := task.result:
+            self.sent = True
+            stems = _count(len(result.stems), "stem")
+            done = self._delivered.format(stems=stems, folder=result.path.parent)
+            old = self._take.notes if self._take else ()
+            self._notices.say("\n".join([done, *(n for n in result.notes if n not in old)]))
+        elif not task.cancelled:
+            raise InputError(task.error)
+
+    def _follow_sound(self) -> None:
+        if self.editor.marquee is not self.unsure:
+            self.unsure = None
+        self.transport.follow(self.fitting.take, self.fitting.previous, self.editor.area)
+
+
+def _count(number: int, thing: str) -> str:
+    return f"{number} {thing}{'' if number == 1 else 's'}"

@@ -1,0 +1,86 @@
+"""What is heard: play and pause, the loop, the mixer, and comparisons."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from enum import Enum
+
+from host_bridge.display.sound import Sound
+from host_bridge.playback import Deck, Player, Programme
+from sepplugin.errors import InputError
+from sepplugin.marks import Mark
+from ui.panel.state.fitting import Take
+
+
+class Hearing(Enum):
+    STEMS = "Stems"
+    PREVIOUS = "Previous"
+    MIX = "Mix"
+
+
+@dataclass
+class Strip:
+    """One stem's place in the mixer. It changes what is heard, never what is sent."""
+
+    solo: bool = False
+    mute: bool = False
+    gain_db: float = 0.0
+
+
+class Transport:
+    def __init__(self, mix: Sound) -> None:
+        self.mix = mix
+        self.loop = False
+        self.area_only = False
+        self.hearing = Hearing.STEMS
+        self.strips: defaultdict[int, Strip] = defaultdict(Strip)
+        self.deck = Deck(Programme(mix, ((mix, 1.0),)))
+        self._player = Player(self.deck)
+        self._since = 0
+
+    @property
+    def playing(self) -> bool:
+        return self.deck.playing
+
+    @property
+    def time(self) -> float:
+        """Where in the file the sound is that leaves the speakers now."""
+        position = self.deck.position
+        if self.playing:
+            if position < self._since:
+                self._since = self.deck.programme.range[0]
+            position = max(self._since, position - round(self._player.latency * self.mix.rate))
+        return self.mix.start + position / self.mix.rate
+
+    def toggle(self) -> None:
+        if self.playing:
+            self.deck.playing = False
+        else:
+            self._since = self.deck.position
+            self._player.play()
+
+    def seek(self, time: float) -> None:
+        self._since = min(max(self.mix.sample(time), 0), self.mix.clip.samples - 1)
+        self.deck.seek(self._since)
+
+    def follow(self, take: Take | None, previous: Take | None, area: Mark | None) -> None:
+        """Bring the sound up to date with the results, the selection and the mixer."""
+        heard = {Hearing.STEMS: take, Hearing.PREVIOUS: previous or take}.get(self.hearing)
+        tracks = self._tracks(heard) if heard else ((self.mix, 1.0),)
+        programme = Programme(self.mix, tracks, area if self.area_only else None, self.loop)
+        if programme != self.deck.programme:
+            self.deck.programme = programme
+        if problem := self._player.problem:
+            self._player.problem = None
+            raise InputError(problem)
+
+    def close(self) -> None:
+        self._player.close()
+
+    def _tracks(self, take: Take) -> tuple[tuple[Sound, float], ...]:
+        strips = {key: self.strips[key] for key in take.heard}
+        soloing = any(strip.solo for strip in strips.values())
+        return tuple(
+            (take.heard[key], 10 ** (strip.gain_db / 20))
+            for key, strip in strips.items()
+            if (strip.solo if soloing else not strip.mute)
+        )

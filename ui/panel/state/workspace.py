@@ -1,0 +1,153 @@
+"""The panel as a whole: the server inside it, and the region that is open."""
+
+import tempfile
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Self
+
+from host_bridge.job import Job, load_job
+from host_bridge.server import Access, Event, Region, Server
+from sepplugin.errors import InputError
+from ui.panel.state import autosave
+from ui.panel.state.chores import Chore
+from ui.panel.state.material import Material, demo_job, holds_marks, job_of
+from ui.panel.state.notices import Notice, Notices
+from ui.panel.state.session import Session
+
+_FIRST_STEPS = "Choose a source on the left, then drag boxes where you hear it. Space plays."
+
+
+class Workspace:
+    """A context manager. Call `tick` once a frame; everything here belongs to that thread."""
+
+    def __init__(self, port: int, exchange: Path | None, access: Access) -> None:
+        self.notices = Notices()
+        self.session: Session | None = None
+        self.waiting: list[Region] = []
+        """Regions that hosts still wait for, other than the open one."""
+        self.port: int | None = None
+        self.recent = autosave.recent()
+        self._wanted_port = port
+        self._events: SimpleQueue[Event] = SimpleQueue()
+        self._server = Server(exchange, access=access, on_event=self._events.put)
+        self._opening = Chore("opening")
+        self._stack = ExitStack()
+
+    def __enter__(self) -> Self:
+        scratch = tempfile.TemporaryDirectory(prefix="sepplugin-", ignore_cleanup_errors=True)
+        self._scratch = Path(self._stack.enter_context(scratch))
+        self._stack.enter_context(self._server)
+        with self.notices.catching():
+            self.port = self._server.listen(self._wanted_port)
+        with self.notices.catching():
+            self._server.watch()
+        if crashed := next((saved for saved in self.recent if saved.crashed), None):
+            text = f"The panel stopped while “{crashed.name}” was open. Its marks were saved."
+            self.notices.show(Notice(text, action=("Restore", lambda: self.restore(crashed))))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._opening.close()
+        self.close_session()
+        for region in self.waiting:
+            region.dismiss()
+        for saved in self.recent:
+            saved.settle()
+        self._stack.close()
+
+    @property
+    def opening(self) -> bool:
+        return self._opening.busy
+
+    @property
+    def busy(self) -> bool:
+        return self.opening or (self.session is not None and self.session.busy)
+
+    def open(self, make_job: Callable[[], Job], region: Region | None = None) -> None:
+        """Open a job in the background. Until it is ready, and if it fails, the old one stays."""
+
+        def load() -> Material:
+            try:
+                return Material.load(make_job())
+            except InputError:
+                if region:
+                    region.dismiss()
+                raise
+
+        self._opening.start(load, lambda material: self.show(material, region))
+
+    def open_file(self, path: Path) -> None:
+        """Open audio or a job, or add a file's marks to the open region."""
+        if not holds_marks(path):
+            self.open(lambda: job_of(path))
+        elif self.session:
+            self.session.add_marks(path)
+        else:
+            raise InputError(f"{path.name} holds marks. Open their recording first.")
+
+    def open_demo(self) -> None:
+        self.open(demo_job)
+
+    def open_waiting(self) -> None:
+        region = self.waiting.pop(0)
+        self.open(lambda: region.job, region)
+
+    def restore(self, saved: autosave.Saved) -> None:
+        """Go on with saved work. If its region is open, a host may be waiting: that is kept."""
+
+        def resume(material: Material) -> None:
+            saved.settle()
+            if self.session and self.session.material.is_same_region(material):
+                self.session.edit(material.document)
+            else:
+                self.show(material)
+
+        self._opening.start(lambda: Material.load(load_job(saved.path)), resume)
+
+    def show(self, material: Material, region: Region | None = None) -> None:
+        if old := self.session:
+            old.close()
+            if old.region and not old.sent:
+                self.waiting.append(old.region)
+        self.session = Session(material, region, self._server, self.notices, self._scratch)
+        if material.notes:
+            self.notices.say(" ".join(material.notes))
+        elif not (material.document.has_evidence or self.notices.current):
+            self.notices.say(_FIRST_STEPS)
+
+    def close_session(self) -> None:
+        """Go back to the empty window. A host that still waits is told."""
+        if session := self.session:
+            session.close()
+            if session.region:
+                session.region.dismiss()
+            self.session, self.recent = None, autosave.recent()
+
+    def tick(self) -> None:
+        with self.notices.catching():
+            self._opening.poll()
+        # Events wait while a region opens, since they may be about it.
+        while not (self.opening or self._events.empty()):
+            with self.notices.catching():
+                self._handle(self._events.get())
+        if self.session:
+            self.session.tick()
+
+    def _handle(self, event: Event) -> None:
+        session, region = self.session, event.region
+        if event.kind == "opened":
+            self.open(lambda: region.job, region)
+        elif session is None or session.region is not region:
+            if event.kind == "closed" and region in self.waiting:
+                self.waiting.remove(region)
+        elif event.kind == "closed":
+            session.region = None
+        elif event.kind == "changed":
+            session.receive(session.document.configured(region.job))
+        elif event.marks:
+            # Marks that came while the region opened are in its job already.
+            incoming = set(event.marks.marks)
+            twins = [mark for mark in session.document.marks if mark in incoming]
+            session.receive(session.document.without(twins).joined(event.marks))

@@ -1,0 +1,106 @@
+"""The bars above and below the spectrogram: header, tools and transport."""
+
+from functools import partial
+
+from host_bridge.text import format_time
+from ui.panel.layout import Rect
+from ui.panel.state.document import COLOURS
+from ui.panel.state.editor import Tool
+from ui.panel.state.scene import Look
+from ui.panel.state.session import Session
+from ui.panel.state.transport import Hearing
+from ui.panel.state.workspace import Workspace
+from ui.panel.widgets import icons, style
+from ui.panel.widgets.commands import Commands
+from ui.panel.widgets.form import Command, Form
+
+
+def header(
+    form: Form, rect: Rect, workspace: Workspace, commands: Commands, asked: bool, waiting: int
+) -> None:
+    """`asked` says whether a host waits for this region, and `waiting` for how many others."""
+    session = workspace.session
+    form.text(icons.LOGO, 16, 24, font="icon", colour=(150, 150, 255))
+    x = rect.width - 12.0
+    if session:
+        x -= 132
+        label, command = ("Send to host", "send") if asked else ("Export stems", "export")
+        form.button(
+            label,
+            commands[command],
+            x,
+            9,
+            132,
+            kind=lambda: "primary" if session.fitting.take else "plain",
+            font="bold",
+        )
+        x -= 8
+    names = ["help", "advanced", *["export"] * asked, "save", "open"] if session else ["open"]
+    for name in names:
+        x -= 34
+        form.icon(getattr(icons, name.upper()), commands[name], x, 9)
+    if waiting:
+        x -= 104
+        switch = Command("Open the next region that a host has sent", workspace.open_waiting)
+        form.button(f"{waiting} waiting", switch, x, 9, 96)
+    if session is None:
+        form.text("sepplugin", 44, 24, font="bold")
+        return
+    form.text(session.material.job.name, 44, 16, 190, font="bold")
+    form.text(_facts(session), 44, 33, 196, font="small", colour=style.MUTED)
+    form.icon(icons.CLOSE, commands["close"], 238, 12, width=24, height=24)
+    form.switch({look.value: commands[look] for look in Look}, 282, 9, 76)
+
+
+def toolbar(form: Form, rect: Rect, session: Session, commands: Commands, brush: bool) -> None:
+    editor = session.editor
+
+    def ink() -> style.Colour:
+        return COLOURS[editor.source.colour]
+
+    for index, tool in enumerate(Tool):
+        form.icon(getattr(icons, tool.name), commands[tool], 10 + 34 * index, 9, on="primary")
+    form.switch(
+        {"This is it": commands["here"], "Not here": commands["absent"]}, 258, 9, 76, on=ink
+    )
+    form.text("Strength", 428, 24, font="small", colour=style.MUTED)
+    tip = "How sure you are, for new marks and the selected ones"
+    form.slider(lambda: editor.strength, editor.set_strength, Rect(480, 16, 68, 16), (0.1, 1), tip)
+    if brush:
+        form.text("Size", 558, 24, font="small", colour=style.MUTED)
+        resize = partial(setattr, editor, "brush")
+        limits = form.style.px(6), form.style.px(120)
+        form.slider(lambda: editor.brush, resize, Rect(584, 16, 62, 16), limits, "The brush's size")
+    form.icon(icons.UNDO, commands["undo"], rect.width - 78, 9)
+    form.icon(icons.REDO, commands["redo"], rect.width - 44, 9)
+
+
+def transport(form: Form, rect: Rect, session: Session, commands: Commands) -> None:
+    deck = session.transport
+    form.icon(icons.REWIND, commands["rewind"], 10, 10)
+    form.icon(
+        lambda: icons.PAUSE if deck.playing else icons.PLAY,
+        commands["play"],
+        44,
+        10,
+        width=44,
+        kind="plain",
+    )
+    form.icon(icons.LOOP, commands["loop"], 92, 10, on="lit")
+    form.icon(icons.AREA, commands["area"], 126, 10, on="lit")
+    form.text(lambda: format_time(deck.time)[:-2], 168, 25, font="bold")
+    form.text("Hear", 244, 25, font="small", colour=style.MUTED)
+    form.switch({hearing.value: commands[hearing] for hearing in Hearing}, 280, 10, 72)
+    x = rect.width - 200
+    form.text(icons.CONTRAST, x, 25, font="icon", colour=style.MUTED)
+    contrast = partial(setattr, session, "contrast")
+    form.slider(lambda: session.contrast, contrast, Rect(x + 24, 17, 88, 16), (0, 1), "Contrast")
+    form.icon(icons.MARKS, commands["marks"], rect.width - 78, 10, on="lit")
+    form.icon(icons.FIT, commands["fit"], rect.width - 44, 10)
+
+
+def _facts(session: Session) -> str:
+    mix, channels = session.material.mix, session.material.channels
+    layout = {1: "mono", 2: "stereo"}.get(channels, f"{channels} channels")
+    times = f"{format_time(mix.start)[:-4]} to {format_time(mix.end)[:-4]}"
+    return f"{times} · {mix.rate / 1000:g} kHz {layout}"

@@ -1,0 +1,119 @@
+"""File dialogs: to open, to save the job, and to export the stems."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import dearpygui.dearpygui as dpg
+
+from host_bridge.audio import FORMATS, SUFFIXES
+from host_bridge.storage import file_name
+from ui.panel.layout import Rect
+from ui.panel.state.folders import MOST_LISTED, listing, typed
+from ui.panel.state.material import MARK_SUFFIXES
+from ui.panel.state.session import Session
+from ui.panel.widgets import icons, style
+from ui.panel.widgets.dialog import Dialog
+from ui.panel.widgets.form import Command, Form
+
+_ROW = 28
+
+
+@dataclass(frozen=True)
+class _Browser:
+    """A folder's contents over a line to type in. A click on a file chooses it."""
+
+    dialog: Dialog
+    title: str
+    verb: str
+    folder: Path
+    suffixes: Collection[str]
+    choose: Callable[[Path], object]
+    name: str = ""
+    back: Callable[[], object] | None = None
+    beside: Callable[[Form, float, float], object] | None = None
+    """Adds one more widget to the last line. With it, the choice is a folder."""
+
+    def show(self) -> None:
+        entries = listing(self.folder, self.suffixes)
+        self.dialog.open(self.title, 640, 540, partial(self._build, entries), self.back)
+
+    def _go(self, folder: Path) -> None:
+        replace(self, folder=folder.resolve()).show()
+
+    def _take(self, path: Path, is_folder: bool) -> None:
+        if is_folder:
+            self._go(path)
+        else:
+            self._finish(path)
+
+    def _finish(self, path: Path) -> None:
+        self.choose(path)
+        self.dialog.close()
+
+    def _build(self, entries: list[tuple[Path, bool]], form: Form, rect: Rect) -> None:
+        inner = rect.width - 48
+        form.icon(icons.UP, Command("Up", partial(self._go, self.folder.parent)), 24, 60)
+        form.icon(icons.HOME, Command("Home", partial(self._go, Path.home())), 58, 60)
+        tail = form.style.shortened(str(self.folder)[::-1], inner - 90)[::-1]
+        form.text(tail, 100, 75, colour=style.MUTED)
+        shown = entries[:MOST_LISTED]
+        height = _ROW * (len(shown) + (len(entries) > len(shown))) + 12
+        with form.pane(Rect(24, 98, inner, 350), style.GROUND, rounding=6, scroll_to=height):
+            for index, (path, is_folder) in enumerate(shown):
+                y, icon = 6 + index * _ROW, icons.FOLDER if is_folder else icons.FILE
+                form.text(icon, 12, y + _ROW / 2, font="icon", colour=style.MUTED)
+                take = Command("", partial(self._take, path, is_folder))
+                name = form.style.shortened(path.name, inner - 70)
+                form.button(name, take, 34, y, inner - 48, _ROW, kind="quiet", align=0)
+            if len(entries) > len(shown):
+                more = f"{len(entries) - len(shown)} more. Type a name to choose one of them."
+                form.text(more, 42, height - 20, colour=style.MUTED)
+            if not entries:
+                form.text("Nothing to show here", 0, 175, inner, colour=style.FAINT, align=0.5)
+        self._build_last_line(form, inner)
+
+    def _build_last_line(self, form: Form, inner: float) -> None:
+        def confirm() -> None:
+            path, is_folder = typed(self.folder, dpg.get_value(field))
+            self._take(path, is_folder and not self.beside)
+
+        hint = "This folder, or type another" if self.beside else "Type or paste a path"
+        field = form.field(self.name, None, 24, 460, inner - (222 if self.beside else 104), hint)
+        dpg.configure_item(field, on_enter=True, callback=lambda: confirm())
+        dpg.focus_item(field)
+        if self.beside:
+            self.beside(form, inner - 190, 460)
+        form.button(self.verb, Command("", confirm), inner - 72, 460, 96, kind="primary")
+        self.dialog.error_line(form, 24, 498, inner)
+
+
+def open_file(
+    dialog: Dialog,
+    title: str,
+    folder: Path,
+    choose: Callable[[Path], object],
+    suffixes: Collection[str] = (*SUFFIXES, *MARK_SUFFIXES),
+    back: Callable[[], object] | None = None,
+) -> None:
+    _Browser(dialog, title, "Open", _existing(folder), suffixes, choose, back=back).show()
+
+
+def save(dialog: Dialog, folder: Path, session: Session) -> None:
+    name = f"{file_name(session.material.job.name)} job.json"
+    _Browser(dialog, "Save as a job", "Save", _existing(folder), (), session.save, name).show()
+
+
+def export(dialog: Dialog, folder: Path, session: Session) -> None:
+    def formats(form: Form, x: float, y: float) -> None:
+        choose = partial(setattr, session, "format")
+        tip = "The stems' format. Only wav, which is 32-bit float, sums exactly."
+        form.menu(lambda: session.format, list(FORMATS), choose, x, y, 110, tip)
+
+    title = "Export the stems to a new folder in"
+    _Browser(dialog, title, "Export", _existing(folder), (), session.export, beside=formats).show()
+
+
+def _existing(folder: Path) -> Path:
+    return folder if folder.is_dir() else Path.home()

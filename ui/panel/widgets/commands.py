@@ -1,0 +1,188 @@
+"""The one table of what the user can do. Buttons, keys and the list of shortcuts all read it."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from ui.panel.state.editor import Tool
+from ui.panel.state.scene import Look
+from ui.panel.state.session import Session
+from ui.panel.state.transport import Hearing
+from ui.panel.state.workspace import Workspace
+from ui.panel.widgets import browser
+from ui.panel.widgets.dialog import Dialog
+from ui.panel.widgets.form import Command
+from ui.panel.widgets.settings import advanced
+
+Commands = dict[object, Command]
+
+_TOOLS = {
+    Tool.SELECT: ("Select and move marks", "V"),
+    Tool.RANGE: ("Time range", "T"),
+    Tool.BOX: ("Box", "B"),
+    Tool.BRUSH: ("Brush", "P"),
+    Tool.LASSO: ("Lasso", "L"),
+    Tool.PEN: ("Harmonic pen", "H"),
+    Tool.ERASER: ("Eraser", "E"),
+}
+_LOOKS = {
+    Look.MIX: ("Show the mix", "F5"),
+    Look.STEREO: ("Show stereo position", "F6"),
+    Look.SOURCES: ("Show the mix by source", "F7"),
+    Look.STEM: ("Show this source's stem", "F8"),
+}
+_HEARINGS = {
+    Hearing.STEMS: "Hear the stems, through solo, mute, gain and effects",
+    Hearing.PREVIOUS: "Hear the result before this one, to judge your last change",
+    Hearing.MIX: "Hear the untouched mix",
+}
+
+
+def choice(
+    title: str, keys: str, owner: object, name: str, value: object, **more: Callable[[], object]
+) -> Command:
+    """Return the command that sets an attribute, and is on while it has that value."""
+    run = partial(setattr, owner, name, value)
+    return Command(title, run, keys, on=lambda: getattr(owner, name) == value, **more)
+
+
+def toggle(title: str, keys: str, owner: Callable[[], object], name: str) -> Command:
+    """Return the command that turns an attribute of `owner()` on and off."""
+
+    def on() -> bool:
+        return getattr(owner(), name)
+
+    return Command(title, lambda: setattr(owner(), name, not on()), keys, on=on)
+
+
+def commands(workspace: Workspace, dialog: Dialog) -> Commands:
+    """Return the commands by name, or by the tool, look or hearing that they choose."""
+    session = workspace.session
+    folder = session.material.job.audio_files[0].parent if session else Path.cwd()
+    table: Commands = {
+        "open": Command(
+            "Open audio, a job or marks",
+            lambda: browser.open_file(dialog, "Open", folder, workspace.open_file),
+            "Ctrl+O",
+        )
+    }
+    if session is None:
+        return table
+    return table | {
+        "save": Command("Save as a job", lambda: browser.save(dialog, folder, session), "Ctrl+S"),
+        "export": Command(
+            "Export the stems",
+            lambda: browser.export(dialog, folder, session),
+            "Ctrl+E",
+            lambda: not session.delivery,
+        ),
+        "send": Command(
+            "Send the stems to the host",
+            session.send,
+            "Ctrl+Enter",
+            lambda: session.region and not session.delivery,
+        ),
+        "close": Command("Close the region", workspace.close_session, "Ctrl+W"),
+        "advanced": Command("Advanced settings", lambda: advanced(dialog, session)),
+        **_editing(session),
+        **_separating(session),
+        **_hearing(session),
+        **_viewing(session),
+    }
+
+
+def _editing(session: Session) -> Commands:
+    editor, history = session.editor, session.editor.history
+
+    return {
+        **{tool: choice(*words, editor, "tool", tool) for tool, words in _TOOLS.items()},
+        "here": choice("Mark where this source sounds", "", editor, "absent", False),
+        "absent": choice("Mark where this source is silent", "", editor, "absent", True),
+        "flip": toggle("“This is it” or “Not here”", "X", lambda: editor, "absent"),
+        "undo": Command("Undo", history.undo, "Ctrl+Z", lambda: history.past),
+        "redo": Command("Redo", history.redo, "Ctrl+Shift+Z, Ctrl+Y", lambda: history.future),
+        "all": Command("Select all marks", editor.select_all, "Ctrl+A"),
+        "delete": Command("Delete the selected marks", editor.delete_selected, "Delete, Backspace"),
+        "escape": Command("Select nothing", editor.escape, "Esc"),
+    }
+
+
+def _separating(session: Session) -> Commands:
+    fitting = session.fitting
+    return {
+        "separate": Command("Separate", session.separate, "Enter"),
+        "cancel": Command("Stop separating", session.cancel, "Shift+Esc"),
+        "live": toggle("Separate again after each change", "", lambda: fitting, "live"),
+        "doubt": Command(
+            "Show the least sure place", session.point_to_doubt, "N", lambda: fitting.take
+        ),
+        "suggest": Command("Suggest marks", session.suggest, "G", lambda: fitting.take),
+    }
+
+
+def _hearing(session: Session) -> Commands:
+    transport, fitting = session.transport, session.fitting
+    possible: dict[Hearing, Callable[[], object]] = {
+        Hearing.STEMS: lambda: fitting.take,
+        Hearing.PREVIOUS: lambda: fitting.previous,
+        Hearing.MIX: lambda: True,
+    }
+
+    def compare(other: Hearing) -> None:
+        transport.hearing = Hearing.STEMS if transport.hearing is other else other
+
+    def strip() -> object:
+        return transport.strips[session.editor.source.key]
+
+    return {
+        "play": Command("Play or pause", transport.toggle, "Space"),
+        "rewind": Command("Back to the start", lambda: transport.seek(0), "Home"),
+        "loop": toggle("Loop", "O", lambda: transport, "loop"),
+        "area": toggle("Hear only the selected area", "A", lambda: transport, "area_only"),
+        "solo": toggle("Solo this source", "S", strip, "solo"),
+        "mute": toggle("Mute this source", "M", strip, "mute"),
+        "with mix": Command("Compare with the mix", partial(compare, Hearing.MIX), "C"),
+        "with previous": Command(
+            "Compare with the last result",
+            partial(compare, Hearing.PREVIOUS),
+            "Shift+C",
+            possible[Hearing.PREVIOUS],
+        ),
+        **{
+            hearing: Command(
+                title,
+                partial(setattr, transport, "hearing", hearing),
+                enabled=possible[hearing],
+                on=partial(lambda h: h is (transport.hearing if fitting.take else h.MIX), hearing),
+            )
+            for hearing, title in _HEARINGS.items()
+        },
+    }
+
+
+def _viewing(session: Session) -> Commands:
+    possible: dict[Look, Callable[[], object]] = {
+        Look.MIX: lambda: True,
+        Look.STEREO: lambda: session.material.channels > 1,
+        Look.SOURCES: lambda: session.fitting.take,
+        Look.STEM: lambda: session.fitting.take,
+    }
+
+    def zoom(factor: float) -> None:
+        session.zoom((session.view.width / 2, 0), factor, 1)
+
+    def scroll(share: float) -> None:
+        session.scroll(share * session.view.width, 0)
+
+    return {
+        **{
+            look: choice(*words, session, "look", look, enabled=possible[look])
+            for look, words in _LOOKS.items()
+        },
+        "marks": toggle("Show the marks", "K", lambda: session, "show_marks"),
+        "in": Command("Zoom in", partial(zoom, 1.6), "Up"),
+        "out": Command("Zoom out", partial(zoom, 1 / 1.6), "Down"),
+        "left": Command("Scroll left", partial(scroll, -0.25), "Left"),
+        "right": Command("Scroll right", partial(scroll, 0.25), "Right"),
+        "fit": Command("Show the whole region", session.show_all, "F"),
+    }

@@ -1,0 +1,159 @@
+"""The dialog for one source: its name, role and colour, more evidence, and its effects."""
+
+from collections.abc import Callable, Collection
+from functools import partial
+from pathlib import Path
+
+from host_bridge.audio import SUFFIXES
+from sepplugin.roles import ROLES, guess_role
+from ui.panel.layout import Rect
+from ui.panel.state.document import COLOURS, Source
+from ui.panel.state.session import Session
+from ui.panel.state.transport import Hearing
+from ui.panel.widgets import browser, icons, style
+from ui.panel.widgets.dialog import Dialog
+from ui.panel.widgets.form import Command, Form
+
+EFFECTS = {
+    "Gain": "Gain(gain_db=-6)",
+    "High-pass": "HighpassFilter(cutoff_frequency_hz=100)",
+    "Low-pass": "LowpassFilter(cutoff_frequency_hz=8000)",
+    "Compressor": "Compressor(threshold_db=-18, ratio=3)",
+    "Gate": "NoiseGate(threshold_db=-45)",
+    "Reverb": "Reverb(room_size=0.3)",
+    "Delay": "Delay(delay_seconds=0.25, mix=0.25)",
+    "Pitch shift": "PitchShift(semitones=2)",
+}
+_LEFT, _WIDE = 124, 512
+
+
+class Details:
+    def __init__(self, dialog: Dialog, session: Session, key: int) -> None:
+        self._dialog, self._session, self._key = dialog, session, key
+
+    def show(self) -> None:
+        self._dialog.open("Source", 660, 486, self._build)
+
+    @property
+    def _source(self) -> Source:
+        return self._session.document.source(self._key)
+
+    def _change(self, **changes: object) -> None:
+        self._session.edit(self._session.document.with_changed(self._key, **changes))
+
+    def _build(self, form: Form, rect: Rect) -> None:
+        def remove() -> None:
+            self._session.edit(self._session.document.without_source(self._key))
+            self._dialog.close()
+
+        rows = {"Name": 62, "Colour": 104, "Guide": 164, "Examples": 204, "MIDI": 244}
+        for label, y in (rows | {"Effects": 304}).items():
+            form.text(label, 24, y + 15, colour=style.MUTED)
+        self._build_identity(form)
+        self._build_evidence(form)
+        self._build_effects(form)
+        self._dialog.error_line(form, _LEFT, 384, _WIDE)
+        foot, done = rect.height - 52, Command("", self._dialog.close)
+        form.button("Remove source", Command("Its marks go too", remove), 24, foot, 128)
+        form.button("Done", done, rect.width - 120, foot, 96, kind="primary")
+
+    def _build_identity(self, form: Form) -> None:
+        session, key = self._session, self._key
+
+        def rename(name: str) -> None:
+            session.edit(session.document.with_name(key, name))
+
+        def paint(colour: int) -> None:
+            session.edit(session.document.with_colour(key, colour))
+
+        def tick(colour: int) -> str:
+            return "✓" * (self._source.colour == colour)
+
+        form.field(lambda: self._source.name, self._dialog.entering(rename), _LEFT, 62, 300)
+        form.text("Role", 448, 77, colour=style.MUTED)
+        form.menu(
+            lambda: self._source.role or guess_role(self._source.name),
+            ROLES,
+            lambda role: self._change(role=role),
+            492,
+            62,
+            144,
+            "What kind of sound to look for. It is guessed from the name.",
+        )
+        for index, colour in enumerate(COLOURS):
+            choose, x = Command("", partial(paint, index)), _LEFT + index * 32.4
+            form.button(partial(tick, index), choose, x, 106, 26, 26, kind=colour, font="bold")
+
+    def _build_evidence(self, form: Form) -> None:
+        self._file_row(
+            form,
+            164,
+            lambda: [self._source.guide] if self._source.guide else [],
+            "A rough stem of this region, from another separator",
+            self._asking("Choose a guide", SUFFIXES, lambda path: self._change(guide=path)),
+            lambda: self._change(guide=None),
+        )
+        self._file_row(
+            form,
+            204,
+            lambda: self._source.examples,
+            "Recordings of this source by itself",
+            self._asking(
+                "Add an example",
+                (*SUFFIXES, ".npz"),
+                lambda path: self._change(examples=(*self._source.examples, path)),
+            ),
+            lambda: self._change(examples=()),
+        )
+        midi = self._asking(
+            "Add MIDI", (".mid", ".midi"), partial(self._session.add_midi, self._key)
+        )
+        form.button("Add…", midi, _LEFT, 244, 80)
+        form.text("Its notes arrive as marks", _LEFT + 94, 259, colour=style.FAINT)
+
+    def _asking(
+        self, title: str, suffixes: Collection[str], choose: Callable[[Path], object]
+    ) -> Command:
+        folder = self._session.material.job.audio_files[0].parent
+        ask = partial(browser.open_file, self._dialog, title, folder, choose, suffixes, self.show)
+        return Command("", ask)
+
+    def _file_row(
+        self,
+        form: Form,
+        y: float,
+        paths: Callable[[], Collection[Path]],
+        empty: str,
+        add: Command,
+        clear: Callable[[], object],
+    ) -> None:
+        form.button("Add…", add, _LEFT, y, 80)
+        form.text(
+            lambda: ", ".join(path.name for path in paths()) or empty,
+            _LEFT + 94,
+            y + 15,
+            _WIDE - 134,
+            colour=lambda: style.TEXT if paths() else style.FAINT,
+        )
+        remove = Command("Remove", clear, enabled=paths)
+        form.icon(lambda: icons.CLOSE * bool(paths()), remove, _LEFT + _WIDE - 32, y)
+
+    def _build_effects(self, form: Form) -> None:
+        session, transport = self._session, self._session.transport
+        enter = self._dialog.entering(partial(session.set_fx, self._key))
+
+        def append(effect: str) -> None:
+            enter(" + ".join(filter(None, (self._source.fx, EFFECTS[effect]))))
+
+        def listen() -> None:
+            if not transport.playing:
+                transport.hearing = Hearing.STEMS
+                for source in session.document.sources:
+                    transport.strips[source.key].solo = source.key == self._key
+            transport.toggle()
+
+        hint = "A chain such as Gain(gain_db=-6) + Reverb(), or a preset file"
+        form.field(lambda: self._source.fx, enter, _LEFT, 304, _WIDE, hint)
+        form.menu(lambda: "Add an effect", list(EFFECTS), append, _LEFT, 344, 150)
+        hear = Command("Solo this stem and play it", listen, enabled=lambda: session.fitting.take)
+        form.button(lambda: "Pause" if transport.playing else "Listen", hear, _LEFT + 158, 344, 80)

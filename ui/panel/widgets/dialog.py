@@ -1,0 +1,140 @@
+"""The two things that float over the window: a dialog, and a notice."""
+
+from collections.abc import Callable
+from typing import Any
+
+import dearpygui.dearpygui as dpg
+
+from ui.panel.layout import Rect
+from ui.panel.state.notices import Notice, Notices
+from ui.panel.widgets import icons, style
+from ui.panel.widgets.form import Area, Command, Form
+from ui.panel.widgets.style import Style
+
+Build = Callable[[Form, Rect], object]
+
+
+class _Float:
+    def __init__(self, look: Style, **options: bool) -> None:
+        self._style = look
+        self._window: Any = dpg.add_window(
+            show=False,
+            no_title_bar=True,
+            no_move=True,
+            no_resize=True,
+            no_scrollbar=True,
+            no_scroll_with_mouse=True,
+            min_size=(1, 1),
+            **options,
+        )
+        self._area = Area(look, self._window)
+        self._rect: Rect | None = None
+
+    def _show(self, rect: Rect, build: Callable[..., object], *inputs: object) -> None:
+        if rect != self._rect:
+            self._rect = rect
+            dpg.configure_item(self._window, show=True, **Form(self._style).place(*rect))
+        self._area.show(Rect(0, 0, rect.width, rect.height), build, *inputs, fill=style.CLEAR)
+
+    def _hide(self) -> None:
+        if self._rect:
+            self._rect = None
+            self._area.hide()
+            dpg.hide_item(self._window)
+
+
+class Dialog(_Float):
+    """One dialog at a time; opening another takes its place. Errors are shown at its foot."""
+
+    def __init__(self, look: Style, notices: Notices) -> None:
+        super().__init__(look, modal=True)
+        self._notices = notices
+        self._content: tuple[str, float, float, Build] | None = None
+        self._back: Callable[[], object] | None = None
+        theme = look.theme(PopupBg=style.SURFACE, WindowRounding=(10,), WindowBorderSize=(1,))
+        dpg.bind_item_theme(self._window, theme)
+
+    @property
+    def is_open(self) -> bool:
+        return self._content is not None
+
+    def open(
+        self,
+        title: str,
+        width: float,
+        height: float,
+        build: Build,
+        back: Callable[[], object] | None = None,
+    ) -> None:
+        """Show what `build` adds. `back` is called when the dialog closes."""
+        self._content, self._back = (title, width, height, build), back
+        self._notices.dismiss()
+
+    def close(self) -> None:
+        back, self._content, self._back = self._back, None, None
+        if back:
+            back()
+
+    def refresh(self, window: Rect) -> None:
+        if self._content is None:
+            self._hide()
+            return
+        title, width, height, build = self._content
+        rect = Rect((window.width - width) // 2, (window.height - height) // 2, width, height)
+        self._show(rect, self._frame, title, build)
+
+    def error_line(self, form: Form, x: float, y: float, width: float) -> None:
+        def error() -> str:
+            notice = self._notices.current
+            return notice.text if notice and notice.error else ""
+
+        form.paragraph(error, x, y, width, style.WARNING, "small")
+
+    def entering(self, enter: Callable[[str], object]) -> Callable[[str], None]:
+        """Wrap what takes a field's text, so that a good entry clears the last one's error."""
+
+        def wrapped(text: str) -> None:
+            self._notices.dismiss()
+            enter(text)
+
+        return wrapped
+
+    def _frame(self, form: Form, rect: Rect, title: str, build: Build) -> None:
+        form.text(title, 24, 31, rect.width - 90, font="heading")
+        form.icon(icons.CLOSE, Command("", self.close), rect.width - 48, 16)
+        build(form, rect)
+
+
+class Toast(_Float):
+    def __init__(self, look: Style, notices: Notices) -> None:
+        super().__init__(look, no_focus_on_appearing=True)
+        self._notices = notices
+        theme = look.theme(WindowBg=style.CARD, WindowRounding=(8,), WindowBorderSize=(1,))
+        dpg.bind_item_theme(self._window, theme)
+
+    def refresh(self, over: Rect | None) -> None:
+        """Show the present notice at the top of `over`."""
+        if over is None or (notice := self._notices.current) is None:
+            self._hide()
+            return
+        margins = 92 + 96 * bool(notice.action)
+        lengths = [self._style.width(line) + 6 for line in notice.text.splitlines()] or [1]
+        room = min(max(lengths), min(over.width - 32, 680) - margins)
+        lines = sum(1 if length <= room else 1.08 * length // room + 1 for length in lengths)
+        width, height = room + margins, 28 + 16 * min(lines, 12)
+        self._show(
+            Rect(over.x + (over.width - width) // 2, over.y + 10, width, height),
+            self._build,
+            notice,
+            room,
+        )
+
+    def _build(self, form: Form, rect: Rect, notice: Notice, room: float) -> None:
+        icon, colour = (icons.WARNING, style.WARNING) if notice.error else (icons.NEWS, style.MUTED)
+        form.text(icon, 14, 22, font="icon", colour=colour)
+        form.paragraph(notice.text, 42, 14, room, style.TEXT)
+        form.icon(icons.CLOSE, Command("", self._notices.dismiss), rect.width - 39, 7)
+        if action := notice.action:
+            form.button(
+                action[0], Command("", self._notices.act), rect.width - 131, 7, 86, kind="primary"
+            )

@@ -1,0 +1,35 @@
+"""The letters of the icon font, each with its name in the Lucide set."""
+
+SELECT = "\ue1c3"  # mouse-pointer-2
+RANGE = "\ue1c6"  # move-horizontal
+BOX = "\ue1cb"  # square-dashed
+BRUSH = "\ue1d3"  # brush
+LASSO = "\ue1ce"  # lasso
+PEN = "\ue130"  # pen-line
+ERASER = "\ue28f"  # eraser
+UNDO = "\ue2a1"  # undo-2
+REDO = "\ue2a0"  # redo-2
+PLAY = "\ue13c"  # play
+PAUSE = "\ue12e"  # pause
+REWIND = "\ue15f"  # skip-back
+LOOP = "\ue146"  # repeat
+AREA = "\ue0f1"  # headphones
+OPEN = "\ue247"  # folder-open
+SAVE = "\ue14d"  # save
+EXPORT = "\ue0b2"  # download
+ADVANCED = "\ue29a"  # sliders-horizontal
+HELP = "\ue082"  # circle-help
+ADD = "\ue13d"  # plus
+CLOSE = "\ue1b2"  # x
+MORE = "\ue0b6"  # ellipsis
+CONTRAST = "\ue09d"  # contrast
+FIT = "\ue113"  # maximize-2
+MARKS = "\ue0ba"  # eye
+LOGO = "\ue55a"  # audio-lines
+FOLDER = "\ue0d7"  # folder
+FILE = "\ue0c0"  # file
+UP = "\ue04a"  # arrow-up
+HOME = "\ue0f5"  # house
+WARNING = "\ue193"  # triangle-alert
+NEWS = "\ue0f9"  # info
+MENU = "\ue06d"  # chevron-down

@@ -1,0 +1,200 @@
+"""The spectrogram: its picture, what is drawn over it while the mouse moves, and the mouse."""
+
+from functools import partial
+from typing import Any
+
+import dearpygui.dearpygui as dpg
+import numpy as np
+
+from host_bridge.display import pictures
+from host_bridge.display.shapes import bounds, overtones, radii
+from host_bridge.display.view import Point, View
+from sepplugin.marks import Box, Mark, Pitch, Polygon, Span
+from ui.panel.desktop import DENSITY
+from ui.panel.layout import Rect
+from ui.panel.state import geometry
+from ui.panel.state.chores import Chore
+from ui.panel.state.document import COLOURS
+from ui.panel.state.editor import Tool
+from ui.panel.state.scene import Look, Painter
+from ui.panel.state.session import Session
+from ui.panel.widgets import style
+from ui.panel.widgets.axes import Drawing, block
+from ui.panel.widgets.form import Form
+from ui.panel.widgets.keys import ctrl_is_down, shift_is_down
+from ui.panel.widgets.style import Style
+
+_MOST_OUTLINES = 200
+_FRAMES_IN_FLIGHT = 3
+
+
+class Picture:
+    """The session's scene as a texture, painted in the background."""
+
+    def __init__(self, look: Style) -> None:
+        self.shown: tuple[Any, View] | None = None
+        """The texture, and the view that it was painted for."""
+        self.marks: tuple[Mark, ...] = ()
+        self._painter = Painter(look.badge_font)
+        self._chore = Chore("picture")
+        self._registry = dpg.add_texture_registry()
+        self._scene: object = None
+        self._session: Session | None = None
+        self._retired: list[tuple[int, Any]] = []
+
+    @property
+    def busy(self) -> bool:
+        return self._chore.busy
+
+    def follow(self, session: Session) -> None:
+        if session is not self._session:
+            self._session = session
+            self._retire()
+        self._chore.poll()
+        view = session.view
+        scene = session.scene(view.sized(view.width * DENSITY, view.height * DENSITY))
+        if scene != self._scene and not self._chore.busy:
+            self._scene = scene
+            show = partial(self._show, session, view, scene[1].marks)
+            self._chore.start(lambda: self._painter.paint(*scene), show)
+        while self._retired and self._retired[0][0] < dpg.get_frame_count():
+            dpg.delete_item(self._retired.pop(0)[1])
+
+    def close(self) -> None:
+        self._chore.close()
+
+    def _show(
+        self, session: Session, view: View, marks: tuple[Mark, ...], pixels: np.ndarray
+    ) -> None:
+        if session is not self._session:
+            return
+        # A static texture, since Dear PyGui uploads the other kinds again in every frame.
+        height, width, _ = pixels.shape
+        texture = dpg.add_static_texture(width, height, pixels.ravel(), parent=self._registry)
+        self._retire()
+        self.shown, self.marks = (texture, view), marks
+
+    def _retire(self) -> None:
+        if self.shown:
+            self._retired.append((dpg.get_frame_count() + _FRAMES_IN_FLIGHT, self.shown[0]))
+        self.shown = None
+
+
+class Plot:
+    def __init__(self, form: Form, rect: Rect, session: Session, picture: Picture) -> None:
+        self._session, self._picture, self._px = session, picture, form.style.px
+        self._drawing = drawing = Drawing(form, rect)
+        self._grip: Point | None = None
+        self._pressed = False
+        self._playhead = 0
+        editor = session.editor
+        session.view = session.view.sized(drawing.width, drawing.height)
+        form.watch(dpg.get_frame_count, lambda _: self._follow_mouse())
+        drawing.layer(lambda: (picture.shown, session.view), self._draw_picture)
+        drawing.layer(lambda: (session.view, self._unpainted()), self._draw_fresh)
+        drawing.layer(lambda: (session.view, editor.selected, editor.marquee), self._draw_chosen)
+        drawing.layer(lambda: session.look, self._draw_legend)
+        drawing.layer(lambda: (session.pointer, editor.tool, editor.brush), self._draw_cursor)
+        drawing.layer(lambda: round(session.view.x(session.transport.time)), self._draw_playhead)
+
+    def _follow_mouse(self) -> None:
+        session, editor, drawing = self._session, self._session.editor, self._drawing
+        mouse, down = drawing.mouse, dpg.is_mouse_button_down(dpg.mvMouseButton_Left)
+        session.pointer = mouse if drawing.hovered or editor.busy else None
+        if down and not self._pressed and drawing.hovered:
+            editor.press(session.view, mouse, shift=shift_is_down())
+        elif editor.busy:
+            editor.drag(mouse)
+            if not down and (time := editor.release()) is not None:
+                session.transport.seek(time)
+        self._pressed = down
+        others = (dpg.mvMouseButton_Right, dpg.mvMouseButton_Middle)
+        gripped = any(map(dpg.is_mouse_button_down, others)) and (self._grip or drawing.hovered)
+        if gripped and self._grip and mouse != self._grip and not editor.busy:
+            session.scroll(self._grip[0] - mouse[0], self._grip[1] - mouse[1])
+        self._grip = mouse if gripped else None
+
+    def _unpainted(self) -> tuple[Mark, ...]:
+        """Return the drag's marks, or the newest one until the picture has it."""
+        marks, painted = self._session.document.marks, self._picture.marks
+        new = self._session.show_marks and self._picture.shown and len(marks) == len(painted) + 1
+        return self._session.editor.draft or (marks[-1:] if new else ())
+
+    def _draw_picture(self, _: object) -> None:
+        """Stretch the last picture to the present view, until one painted for that arrives."""
+        if self._picture.shown:
+            (texture, old), view = self._picture.shown, self._session.view
+            first = round(view.x(old.start)), round(float(view.y(old.high)))
+            dpg.draw_image(texture, first, (round(view.x(old.end)), round(float(view.y(old.low)))))
+
+    def _draw_fresh(self, now: tuple[View, tuple[Mark, ...]]) -> None:
+        view, marks = now
+        selecting = self._session.editor.tool is Tool.SELECT
+        for mark in marks[:_MOST_OUTLINES]:
+            source = self._session.document.named(mark.source)
+            self._trace(mark, view, COLOURS[source.colour] if source and not selecting else None)
+
+    def _trace(self, mark: Mark, view: View, colour: style.Colour | None) -> None:
+        ink, line = colour or style.WHITE, self._px(1.5)
+        points = view.pixels(mark).tolist()
+        if isinstance(mark, Span | Box):
+            dpg.draw_rectangle(*points, color=ink, fill=(*ink, 30))
+        elif isinstance(mark, Polygon):
+            dpg.draw_polyline(points, closed=True, color=ink, thickness=line)
+        elif isinstance(mark, Pitch):
+            dpg.draw_polyline(points, color=ink, thickness=2 * line)
+            for overtone in overtones(mark):
+                dpg.draw_polyline(view.pixels(overtone).tolist(), color=(*ink, 150))
+        else:
+            reach = radii(mark, view)
+            for dab in np.array(geometry.filled_in(points, max(2, reach.min() / 2))):
+                corners = (dab - reach).tolist(), (dab + reach).tolist()
+                dpg.draw_ellipse(*corners, color=style.CLEAR, fill=(*ink, 22), segments=20)
+
+    def _draw_chosen(self, now: tuple[View, list[Mark], Box | None]) -> None:
+        view, selected, marquee = now
+        grip = self._px(2.5)
+        for mark in selected[:_MOST_OUTLINES]:
+            (left, top), (right, bottom) = np.round(bounds(mark, view)).tolist()
+            dpg.draw_rectangle((left, top), (right + 1, bottom + 1), color=style.WHITE)
+            for x, y in ((left, top), (right, top), (left, bottom), (right, bottom)):
+                block((x - grip, y - grip), (x + grip + 1, y + grip + 1), style.WHITE)
+        if marquee:
+            (left, top), (right, bottom) = view.pixels(marquee).tolist()
+            shade = (*pictures.BACKGROUND, 140)
+            block((0, 0), (left, view.height), shade)
+            block((right, 0), (view.width, view.height), shade)
+            block((left, 0), (right, top), shade)
+            block((left, bottom), (right, view.height), shade)
+            dpg.draw_rectangle((left, top), (right, bottom), color=style.WHITE)
+
+    def _draw_legend(self, look: Look) -> None:
+        if look is Look.STEREO:
+            px, right = self._px, self._drawing.width
+            block((right - px(148), px(8)), (right - px(8), px(32)), (*style.GROUND, 230))
+            self._drawing.label("left", right - px(138), px(20), pictures.LEFT)
+            self._drawing.label("centre", right - px(102), px(20), pictures.CENTRE)
+            self._drawing.label("right", right - px(48), px(20), pictures.RIGHT)
+
+    def _draw_cursor(self, now: tuple[Point | None, Tool, float]) -> None:
+        pointer, tool, brush = now
+        radius = {Tool.BRUSH: brush / 2, Tool.ERASER: 2 * geometry.REACH}.get(tool)
+        if pointer and radius:
+            dpg.draw_circle(pointer, radius, color=(*style.WHITE, 200))
+
+    def _draw_playhead(self, x: int) -> None:
+        session, width = self._session, self._drawing.width
+        if session.transport.playing and self._playhead <= width < x and not session.editor.busy:
+            session.scroll(width, 0)
+        self._playhead = x
+        block((x, 0), (x + self._px(1), self._drawing.height), (*style.WHITE, 220))
+
+
+def turn_wheel(session: Session, notches: float) -> None:
+    if session.pointer is None or session.editor.busy:
+        return
+    if shift_is_down():
+        session.scroll(-notches * session.view.width / 10, 0)
+    else:
+        factors = (1, 1.25**notches) if ctrl_is_down() else (1.25**notches, 1)
+        session.zoom(session.pointer, *factors)

@@ -1,0 +1,59 @@
+"""The bottom line: what to do next, and what lies under the mouse."""
+
+from host_bridge.text import format_time
+from ui.panel.layout import Rect
+from ui.panel.state.editor import Tool
+from ui.panel.state.geometry import place
+from ui.panel.state.scene import Look
+from ui.panel.state.session import Session
+from ui.panel.state.ticks import note_name
+from ui.panel.state.workspace import Workspace
+from ui.panel.widgets import style
+from ui.panel.widgets.form import Form
+
+_HOW = {
+    Tool.RANGE: "Drag across a passage",
+    Tool.BOX: "Drag a box over a place",
+    Tool.BRUSH: "Paint over a place",
+    Tool.LASSO: "Draw around a place",
+    Tool.PEN: "Follow the lowest line of a note",
+}
+
+
+def status(form: Form, rect: Rect, workspace: Workspace) -> None:
+    def hint() -> str:
+        if workspace.opening:
+            return "Opening…"
+        return _hint(workspace.session) if workspace.session else ""
+
+    def readout() -> str:
+        session = workspace.session
+        if session and session.pointer:
+            time, hertz = place(session.view, session.pointer)
+            return f"{format_time(max(time, 0))[:-1]}   {hertz:.0f} Hz   {note_name(hertz)}"
+        return f"OSC port {workspace.port}" if workspace.port else "OSC is off"
+
+    form.text(hint, 16, 13, rect.width - 210, font="small", colour=style.MUTED)
+    form.text(readout, rect.width - 186, 13, 170, font="small", colour=style.MUTED, align=1)
+
+
+def _hint(session: Session) -> str:
+    editor = session.editor
+    name = f"“{editor.source.name}”"
+    if session.transport.area_only and editor.area is None:
+        return "To hear one area, select a mark or drag out a rectangle with the select tool."
+    if editor.tool is Tool.SELECT:
+        return "Click a mark to select it, drag to move it. Drag on empty space to select an area."
+    if editor.tool is Tool.ERASER:
+        return "Rub out marks. Brush strokes and pitch lines go only where you rub."
+    how = _HOW[editor.tool]
+    if editor.absent:
+        return f"{how} where {name} doesn't sound."
+    if editor.tool is Tool.RANGE:
+        return (
+            f"Drag across every passage where {name} sounds: it is taken to be silent elsewhere. "
+            "With Shift: where it sounds alone."
+        )
+    if session.look is Look.STEM:
+        return f"This is the stem of {name}. Choose “Not here” and mark what doesn't belong in it."
+    return f"{how} where you hear mostly {name}."

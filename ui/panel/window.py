@@ -1,0 +1,189 @@
+"""The window: its areas, and the loop that draws them."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
+from typing import Self
+
+import dearpygui.dearpygui as dpg
+
+from host_bridge.display.pictures import BACKGROUND
+from ui.panel.layout import SMALLEST, USUAL, Layout, Rect
+from ui.panel.state.editor import Tool
+from ui.panel.state.session import Session
+from ui.panel.state.workspace import Workspace
+from ui.panel.widgets import axes, bars, sidebar, style
+from ui.panel.widgets.commands import Commands, commands
+from ui.panel.widgets.dialog import Dialog, Toast
+from ui.panel.widgets.form import Area, Command
+from ui.panel.widgets.keys import Keyboard, shortcuts
+from ui.panel.widgets.plot import Picture, Plot, turn_wheel
+from ui.panel.widgets.status import status
+from ui.panel.widgets.style import Style, legible
+from ui.panel.widgets.welcome import welcome
+
+# Frames a second. Drawing costs as much when nothing changes, so the window dozes when it can.
+_IN_USE, _PLAYING, _WORKING, _IDLE = 60, 30, 12, 5
+_ATTENTION_SECONDS = 1.0
+
+
+class Window:
+    """A context manager, for the main thread."""
+
+    def __init__(self, workspace: Workspace, scale: float) -> None:
+        dpg.create_context()
+        dpg.configure_app(manual_callback_management=True)
+        self._workspace = workspace
+        self._style = look = Style(scale)
+        root = dpg.add_window(no_scrollbar=True, no_scroll_with_mouse=True, no_background=True)
+        self._root = root
+        self._areas: defaultdict[object, Area] = defaultdict(lambda: Area(look, root))
+        self._dialog = Dialog(look, workspace.notices)
+        self._toast = Toast(look, workspace.notices)
+        self._picture = Picture(look)
+        self._keyboard = Keyboard()
+        self._session: Session | None = None
+        self._commands = self._gather_commands()
+        self._title = ""
+        self._mouse: object = None
+        self._used_at = time.monotonic()
+        with dpg.handler_registry():
+            dpg.add_mouse_wheel_handler(callback=self._turn_wheel)
+            dpg.add_key_down_handler(callback=lambda: None)
+            dpg.add_mouse_down_handler(callback=lambda: None)
+
+    def __enter__(self) -> Self:
+        px = self._style.px
+        dpg.create_viewport(
+            title="sepplugin",
+            width=px(USUAL[0]),
+            height=px(USUAL[1]),
+            min_width=px(SMALLEST[0]),
+            min_height=px(SMALLEST[1]),
+            x_pos=40,
+            y_pos=40,
+            clear_color=(*style.GROUND, 255),
+        )
+        dpg.setup_dearpygui()
+        dpg.set_primary_window(self._root, True)
+        dpg.configure_item(self._root, no_scrollbar=True, no_background=True)
+        dpg.show_viewport()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._picture.close()
+        dpg.destroy_context()
+
+    def run(self) -> None:
+        """Draw frames until the user closes the window."""
+        while dpg.is_dearpygui_running():
+            began = time.monotonic()
+            self.frame()
+            time.sleep(max(0.002, began + 1 / self._frame_rate() - time.monotonic()))
+
+    def frame(self) -> None:
+        """Draw, act on what the user did, and bring the widgets up to date."""
+        dpg.render_dearpygui_frame()
+        workspace, catching = self._workspace, self._workspace.notices.catching
+        calls, mouse = dpg.get_callback_queue() or [], dpg.get_mouse_pos(local=False)
+        if calls or mouse != self._mouse:
+            self._mouse, self._used_at = mouse, time.monotonic()
+        for call in calls:
+            with catching():
+                dpg.run_callbacks([call])
+        for command in self._keyboard.pressed(self._keyed_commands()):
+            with catching():
+                if command.enabled():
+                    command.run()
+        workspace.tick()
+        if workspace.session is not self._session:
+            self._session = workspace.session
+            self._commands = self._gather_commands()
+            self._dialog.close()
+            for area in self._areas.values():
+                area.hide()
+        self._show_areas()
+        self._show_title()
+
+    def _show_areas(self) -> None:
+        workspace, session, table = self._workspace, self._session, self._commands
+        scale = self._style.scale
+        layout = Layout(
+            max(SMALLEST[0], dpg.get_viewport_client_width() / scale),
+            max(SMALLEST[1], dpg.get_viewport_client_height() / scale),
+        )
+
+        def show(
+            rect: Rect,
+            build: Callable[..., object],
+            *inputs: object,
+            fill: style.Colour = style.SURFACE,
+        ) -> None:
+            with workspace.notices.catching():
+                self._areas[build].show(rect, build, *inputs, fill=fill)
+
+        asked = bool(session and session.region)
+        show(layout.header, bars.header, workspace, table, asked, len(workspace.waiting))
+        if session is None:
+            show(layout.welcome, welcome, workspace, table, fill=style.CLEAR)
+        else:
+            document, working = session.document, session.fitting.busy or bool(session.delivery)
+            show(layout.sources, sidebar.sources, session, self._dialog, document.sources)
+            offered = bool(document.suggestions)
+            show(layout.actions, sidebar.actions, session, table, working, offered)
+            show(layout.toolbar, bars.toolbar, session, table, session.editor.tool is Tool.BRUSH)
+            show(layout.transport, bars.transport, session, table)
+            if session.view.width > 1:
+                with workspace.notices.catching():
+                    self._picture.follow(session)
+            blank = style.CLEAR if self._picture.shown else BACKGROUND
+            show(layout.plot, Plot, session, self._picture, fill=blank)
+            show(layout.overview, axes.overview, session, fill=style.CLEAR)
+            show(layout.ruler, axes.ruler, session, fill=style.CLEAR)
+            show(layout.hertz, axes.hertz, session, fill=style.CLEAR)
+            show(layout.notes, axes.notes, session, fill=style.CLEAR)
+        show(layout.status, status, workspace)
+        with workspace.notices.catching():
+            self._dialog.refresh(layout.window)
+        over = layout.plot if session else layout.welcome
+        self._toast.refresh(None if self._dialog.is_open else over)
+
+    def _show_title(self) -> None:
+        """Keep the title telling how things stand, for when the DAW covers the window."""
+        parts = ["sepplugin"]
+        if session := self._session:
+            ready = session.fitting.is_current(session.document)
+            state = ["separating"] if session.fitting.busy else ["stems ready"] * ready
+            parts = [session.material.job.name, *state, *parts]
+        if (title := legible(" - ".join(parts))) != self._title:
+            self._title = title
+            dpg.set_viewport_title(title)
+
+    def _gather_commands(self) -> Commands:
+        table = commands(self._workspace, self._dialog)
+        if self._workspace.session:
+            listing = partial(shortcuts, self._dialog, list(table.values()))
+            table["help"] = Command("Shortcuts", listing, "F1")
+        return table
+
+    def _keyed_commands(self) -> list[Command]:
+        if self._dialog.is_open:
+            return [Command("", self._dialog.close, "Esc")]
+        keyed = list(self._commands.values())
+        if session := self._session:
+            for number, source in enumerate(session.document.sources[:9], 1):
+                choose = partial(setattr, session.editor, "source_key", source.key)
+                keyed.append(Command("", choose, str(number)))
+        return keyed
+
+    def _turn_wheel(self, _: object, notches: float) -> None:
+        if self._session:
+            turn_wheel(self._session, notches)
+
+    def _frame_rate(self) -> int:
+        if time.monotonic() - self._used_at < _ATTENTION_SECONDS:
+            return _IN_USE
+        if self._session and self._session.transport.playing:
+            return _PLAYING
+        return _WORKING if self._workspace.busy or self._picture.busy else _IDLE
