@@ -19,7 +19,7 @@ from pydantic import (
     model_validator,
 )
 
-from host_bridge.audio import find_format
+from host_bridge.audio import find_format, open_audio
 from host_bridge.labels import read_marks
 from host_bridge.storage import StrPath, file_errors, write_atomically
 from host_bridge.text import parse_time, read_json
@@ -224,15 +224,23 @@ def write_json(path: StrPath, data: Mapping[str, Any]) -> None:
     write_atomically(path, json.dumps(data, indent=2, ensure_ascii=False) + "\n")
 
 
-def job_marks(job: Job) -> tuple[Marks, list[str]]:
-    """Return all of a job's marks in order, with its sources and roles, and notes for the user."""
+def job_marks(job: Job, sample_rate: int | None = None) -> tuple[Marks, list[str]]:
+    """Return all of a job's marks in order, with its sources and roles, and notes for the user.
+
+    Some hosts' labels count in samples. If the audio's `sample_rate` is not given, it is looked up.
+    """
     notes: list[str] = []
+    if not sample_rate and any(isinstance(layer, Path) for layer in job.marks):
+        with open_audio(job.audio) as audio:
+            sample_rate = audio.sample_rate
 
     def layers() -> Iterator[Marks]:
         count = 0
         for layer in job.marks:
             if isinstance(layer, Path):
-                layer, more = read_marks(layer, job.sources, job.roles)
+                layer, more = read_marks(
+                    layer, job.sources, roles=job.roles, sample_rate=sample_rate
+                )
                 notes.extend(more)
             count += len(layer.marks)
             if count > limits.MARKS:

@@ -5,7 +5,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -20,9 +20,7 @@ from sepplugin.errors import InputError
 from sepplugin.marks import Marks, find_source, source_key
 from sepplugin.progress import Progress, silent, stage
 from sepplugin.separation import Memory, Separation
-
-if TYPE_CHECKING:
-    from sepplugin.templates import Templates
+from sepplugin.templates import Templates
 
 FOUND_MARKS = "found-marks.json"
 _EFFECTS_SHARE = 0.15
@@ -47,14 +45,15 @@ def run_job(
     with ExitStack() as stack:
         audio = stack.enter_context(open_audio(job.audio, job.start, job.end))
         find_format(job.format).check(audio.sample_rate, audio.channels, audio.samples)
-        marks, notes = job_marks(job)
+        marks, notes = job_marks(job, audio.sample_rate)
         separation = _separation(job, marks, audio, memory, stack)
+        inputs = job.inputs
         chains = {
-            source: parse_chain(text, job.folder)
+            source: parse_chain(text, job.folder, permit=inputs.append)
             for source, text in _by_source(job.fx, separation.sources).items()
             if text.strip()
         }
-        staging = stack.enter_context(Staging(folder, overwrite=overwrite, inputs=job.inputs))
+        staging = stack.enter_context(Staging(folder, overwrite=overwrite, inputs=inputs))
         files = _StemFiles(job, audio, staging, separation.sources, chains)
         result_draft = staging.path(RESULT)
 
@@ -120,12 +119,10 @@ def _open_guide(path: Path, audio: AudioFile) -> AudioFile:
     return open_audio(path, audio.start, audio.start + region, lenient=True)
 
 
-def _open_example(path: Path, stack: ExitStack) -> "AudioFile | Templates":
-    if path.suffix.lower() != ".npz":
-        return stack.enter_context(open_audio(path))
-    from sepplugin.templates import Templates
-
-    return Templates.load(path)
+def _open_example(path: Path, stack: ExitStack) -> AudioFile | Templates:
+    if path.suffix.lower() == ".npz":
+        return Templates.load(path)
+    return stack.enter_context(open_audio(path))
 
 
 def _earlier_files(folder: Path) -> Iterator[Path]:

@@ -59,7 +59,3 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")  # a name may not fit the console
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # tidy up, as after Ctrl-C
     cli(prog_name="sepplugin", windows_expand_args=False)
-
-
-if __name__ == "__main__":
-    main()

@@ -59,7 +59,7 @@ class Access:
         for path in job.inputs:
             self.check_file(path)
         for text in filter(str.strip, job.fx.values()):
-            for plugin in parse_chain(text, job.folder).plugins:
+            for plugin in parse_chain(text, job.folder, permit=self.check_file).plugins:
                 if not _inside(plugin, self.plugins):
                     raise InputError(
                         f"The plug-in {plugin} is not allowed. "

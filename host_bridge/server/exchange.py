@@ -140,8 +140,8 @@ class Exchange:
             if path.suffix == ".cancel" and ticket:
                 self._cancel(ticket)
             elif path.suffix in (".cancel", ".progress") and not ticket:
-                if not (inbox.folder / f"{path.stem}.json").exists():
-                    with suppress(OSError):
+                with suppress(OSError):
+                    if not (inbox.folder / f"{path.stem}.json").exists():
                         path.unlink()
         fractions = {n: f"{t.task.fraction:.2f}" for n, t in tickets.items() if t.task}
         for name, fraction in fractions.items() - self._reported.items():

@@ -113,8 +113,8 @@ class Inbox:
         if min(still.values()) >= PATIENCE_SECONDS:
             return True
         try:
-            job_marks(job)
             with open_audio(job.audio, job.start, job.end) as audio:
+                job_marks(job, audio.sample_rate)
                 audio.read(audio.samples - 1, audio.samples)
         except InputError:
             return False
