@@ -54,6 +54,8 @@ def _audio(value: Any, info: ValidationInfo) -> Path | tuple[Path, ...]:
 
 
 def _layer(value: Any, info: ValidationInfo) -> Path | Marks:
+    if isinstance(value, Mapping) and "claim" in value:
+        raise ValueError('marks written into a job go inside an object: {"marks": [...]}')
     return Marks.parse(value) if isinstance(value, Marks | Mapping) else _path(value, info)
 
 

@@ -62,6 +62,13 @@ def run_job(
         files.apply_effects(stage(progress, separated, 1))
         if separation.found_marks and not staging.is_input(staging.folder / FOUND_MARKS):
             write_marks(staging.path(FOUND_MARKS), separation.found_marks)
+        stale = [*_earlier_files(staging.folder), *files.left_by_failed_effects()]
+        notes += [*separation.notes, *files.notes]
+        notes += [
+            f"{path.name} is from an earlier run. It is kept because this run reads it."
+            for path in dict.fromkeys(stale)
+            if staging.is_input(path)
+        ]
         result = Result(
             path=staging.folder / RESULT,
             position=files.position,
@@ -71,13 +78,13 @@ def run_job(
             stems=_stems(files.final, staging.folder),
             dry=_stems(files.dry, staging.folder),
             projects=files.write_projects(),
-            notes=[*notes, *separation.notes, *files.notes],
+            notes=notes,
             findings=separation.findings,
             job=job.updated(marks=[marks], review=False),
         )
         write_json(result_draft, result.to_json())
         progress(1.0)
-        staging.publish(stale=[*_earlier_files(staging.folder), *files.left_by_failed_effects()])
+        staging.publish(stale)
     return result
 
 

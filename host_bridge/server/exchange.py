@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -22,6 +23,7 @@ from sepplugin.separation import Memory
 log = logging.getLogger(__name__)
 
 POLL_SECONDS = 0.1
+_COMPLAINT_SECONDS = 30
 PANEL_SECONDS = 20.0
 """How long a server with no window leaves a review job for a panel that may be starting."""
 
@@ -37,6 +39,7 @@ class Exchange:
         self._backlog: list[Ticket] = []
         self._reviews: dict[Ticket, _Review] = {}
         self._reported: dict[str, str] = {}
+        self._next_complaint = 0.0
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._watch, name="sepplugin inbox", daemon=True)
 
@@ -57,16 +60,18 @@ class Exchange:
         self._presence.leave()
 
     def _watch(self) -> None:
-        complaint = None
         while not self._stopping.wait(POLL_SECONDS):
             try:
                 with file_errors("use", self._root):
                     self._poll()
-                complaint = None
             except Exception as error:  # the drive may come back, or the disk be cleared
-                if str(error) != complaint:
-                    complaint = str(error)
-                    log.error("%s", explain(error))
+                self._complain(error)
+
+    def _complain(self, error: Exception) -> None:
+        """Log a fault that each poll meets again, but not at each poll."""
+        if time.monotonic() >= self._next_complaint:
+            self._next_complaint = time.monotonic() + _COMPLAINT_SECONDS
+            log.error("%s", explain(error))
 
     def _poll(self) -> None:
         self._take_turns()
@@ -80,7 +85,10 @@ class Exchange:
             room = min(limits.EXCHANGE_JOBS - running, self._outbox.queue.room)
             if room <= 0 or not self._outbox.durable:
                 break
-            self._begin(self._outbox.claim(name, job), self._inbox, region=name)
+            try:
+                self._begin(self._outbox.claim(name, job), self._inbox, region=name)
+            except InputError as error:  # one file that can't be moved must not hold up the rest
+                self._complain(error)
 
     def _take_turns(self) -> None:
         outbox, presence = self._outbox, self._presence
@@ -163,7 +171,7 @@ class _Review(Region):
     def __init__(self, ticket: Ticket, job: Job, outbox: Outbox) -> None:
         super().__init__(ticket.name, job)
         self._owed: Ticket | None = ticket
-        self._outbox = outbox
+        self._outbox, self._allowed_fx = outbox, job.fx
 
     def send(self, job: Job, memory: Memory | None = None) -> Task:
         outbox = self._outbox
@@ -171,7 +179,8 @@ class _Review(Region):
         with self._lock:
             self.job = job
             if self._owed:
-                save_job(job.updated(review=True), self._owed.file)
+                # The marks survive a crash. A plug-in that the user added would be refused then.
+                save_job(job.updated(review=True, fx=self._allowed_fx), self._owed.file)
             owed, self._owed = self._owed, None
         ticket = owed or outbox.reserve(self.name, job.updated(review=False))
 

@@ -64,16 +64,17 @@ class Inbox:
         visible = (path for path in self.folder.iterdir() if not path.name.startswith((".", "~")))
         files = [path for path in visible if self._look(path).stamp]
         files.sort(key=lambda path: (self._changed(path), path))
-        new = [path for path in files if self._used.get(path.name) != self._look(path).stamp]
+        new = filter(self._is_new, files)
         jobs = [path for path in new if path.suffix.lower() == ".json" and not self._is_marks(path)]
         for path in jobs:
             if self._job_is_ready(path, review_patience):
                 yield path.stem, path
         if not jobs:  # a job may be about to claim the very files that look like a pair
             for audio, labels in _pairs(files):
-                job = Job.parse({"audio": audio, "marks": labels})
-                if not {audio, *labels}.isdisjoint(new) and self._inputs_are_ready(job, None):
-                    yield audio.stem, job
+                if any(map(self._is_new, (audio, *labels))):
+                    job = Job.parse({"audio": audio, "marks": labels})
+                    if self._inputs_are_ready(job, None):
+                        yield audio.stem, job
 
     def mark_used(self, paths: Iterable[Path]) -> None:
         names = {path.name for path in paths if Path(os.path.normpath(path.parent)) == self.folder}
@@ -84,7 +85,7 @@ class Inbox:
             write_atomically(self._ledger, json.dumps({"version": 1, "files": used}))
 
     def _job_is_ready(self, path: Path, review_patience: float) -> bool:
-        if not self._still(path) or self._used.get(path.name) == self._look(path).stamp:
+        if not self._still(path) or not self._is_new(path):
             return False
         try:
             read_json(path)
@@ -119,6 +120,9 @@ class Inbox:
         except InputError:
             return False
         return True
+
+    def _is_new(self, path: Path) -> bool:
+        return self._used.get(path.name) != self._look(path).stamp
 
     def _is_marks(self, path: Path) -> bool:
         sighting = self._look(path)

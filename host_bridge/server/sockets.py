@@ -145,6 +145,8 @@ class _Connection(asyncio.Protocol):
         self._transport = cast(asyncio.Transport, transport)
         self._sender = Sender(self._sockets, transport.get_extra_info("peername"), self._write)
         self._sockets.connections.add(self._transport)
+        with suppress(OSError):  # replies are small, and must not wait for more
+            transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._admitted = len(self._sockets.connections) <= limits.CONNECTIONS
         if not self._admitted:  # its first bytes tell how to frame the refusal
             asyncio.get_running_loop().call_later(1, transport.close)
