@@ -158,7 +158,8 @@ class Job(BaseModel):
         """Every file that the job names, apart from those inside effect chains."""
         labels = [layer for layer in self.marks if isinstance(layer, Path)]
         examples = [path for paths in self.examples.values() for path in paths]
-        return [*self.audio_files, *labels, *self.guides.values(), *examples]
+        models = [Path(value) for name, value in self.settings.items() if PARAMETERS[name].is_file]
+        return [*self.audio_files, *labels, *self.guides.values(), *examples, *models]
 
     @property
     def engine_settings(self) -> Settings:
@@ -182,12 +183,18 @@ class Job(BaseModel):
     @field_validator("sources")
     @classmethod
     def _check_sources(cls, sources: tuple[str, ...]) -> tuple[str, ...]:
-        return Marks.parse({"sources": sources}).sources
+        try:
+            return Marks(sources=sources).sources
+        except ValidationError as error:
+            raise ValueError(describe(error)) from None
 
     @field_validator("settings")
     @classmethod
-    def _check_settings(cls, settings: dict[str, Any]) -> dict[str, Any]:
-        return Settings().updated(settings).changed()
+    def _check_settings(cls, settings: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        return {
+            name: str(_path(value, info)) if PARAMETERS[name].is_file else value
+            for name, value in Settings().updated(settings).changed().items()
+        }
 
     @field_validator("format")
     @classmethod

@@ -133,11 +133,15 @@ def _open_example(path: Path, stack: ExitStack) -> AudioFile | Templates:
 
 
 def _earlier_files(folder: Path) -> Iterator[Path]:
-    """Yield the stems of the run that is being replaced, which may have had other sources."""
+    """Yield the files of the run that is being replaced, which may have had other sources."""
     with suppress(InputError):
         earlier = load_result(folder)
         yield from (stem.path for stem in (*earlier.stems, *earlier.dry))
         yield folder / FOUND_MARKS
+        if any(folder.glob("report*.html")):
+            from host_bridge.report.page import report_path
+
+            yield report_path(folder)
 
 
 def _stems(names: Mapping[str, Path], folder: Path) -> list[Stem]:

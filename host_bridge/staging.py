@@ -24,17 +24,23 @@ class Staging:
     the first to go and the last to come, so that even a kill never leaves a mixture of two runs,
     nor a result without its stems. The next use of the folder puts back what a kill left aside.
 
-    Existing files are replaced only with `overwrite`, and `inputs` never.
+    Existing files are replaced only with `overwrite`, and `inputs` never. Writers in different
+    `lane`s may share a folder at one time. `scratch` names a folder that is never published.
     """
 
     def __init__(
-        self, folder: StrPath, *, overwrite: bool = False, inputs: Iterable[Path] = ()
+        self,
+        folder: StrPath,
+        *,
+        overwrite: bool = False,
+        inputs: Iterable[Path] = (),
+        lane: str = "",
     ) -> None:
         self.folder = Path(folder).absolute()
         self._overwrite, self._inputs = overwrite, list(inputs)
-        self._hidden = self.folder / HIDDEN
+        self._hidden = self.folder / (HIDDEN + lane)
         self.drafts, self._old = self._hidden / "new", self._hidden / "old"
-        self._plan = self._hidden / "plan.json"
+        self.scratch, self._plan = self._hidden / "scratch", self._hidden / "plan.json"
 
     def __enter__(self) -> Self:
         with ExitStack() as stack, file_errors("write to", self.folder):
@@ -112,7 +118,7 @@ class Staging:
                 _move([n for n in gone if (self.folder / n).exists()], self.folder, self.drafts)
                 _move(_files(self._old), self._old, self.folder)
             self._plan.unlink()
-        for leftover in (self.drafts, self._old):
+        for leftover in (self.drafts, self._old, self.scratch):
             shutil.rmtree(leftover, ignore_errors=True)
         for leftover in self._hidden.glob(".*"):
             _remove_file(leftover)

@@ -1,5 +1,6 @@
 """The `sepplugin` command. Each module of `ui.commands` is a subcommand, loaded when needed."""
 
+import gc
 import io
 import pkgutil
 import signal
@@ -58,4 +59,10 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name may not fit the console
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # tidy up, as after Ctrl-C
-    cli(prog_name="sepplugin", windows_expand_args=False)
+    # Importing the compiler makes so many objects that searching them for cycles, on the way and
+    # again at the exit, would take a third of a short run.
+    gc.set_threshold(20_000)
+    try:
+        cli(prog_name="sepplugin", windows_expand_args=False)
+    finally:
+        gc.freeze()

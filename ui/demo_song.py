@@ -76,9 +76,8 @@ def demo_stems() -> dict[str, np.ndarray]:
 
 def demo_marks() -> Marks:
     """Return a few spans and boxes, and one phrase's tune, none of them exact."""
-    tune = ((6.95, 390), (7.15, 395), (7.25, 585), (8.05, 590), (8.15, 525), (8.35, 520))
-    tune += ((8.45, 495), (8.95, 490), (9.05, 392), (9.25, 392), (9.35, 495), (9.55, 490))
-    tune += ((9.65, 440), (11.0, 440))
+    seconds = (6.95, 7.15, 7.25, 8.05, 8.15, 8.35, 8.45, 8.95, 9.05, 9.25, 9.35, 9.55, 9.65, 11.0)
+    hertz = (390, 395, 585, 590, 525, 520, 495, 490, 392, 392, 495, 490, 440, 440)
     marks: tuple[Mark, ...] = (
         Span(source="vocals", claim="absent", start=0, end=2.0),
         Span(source="bass", claim="absent", start=0, end=2.3),
@@ -88,7 +87,7 @@ def demo_marks() -> Marks:
         Box(source="bass", claim="dominant", start=9.9, end=11.6, low=40, high=180),
         Box(source="drums", claim="dominant", start=0, end=10.8, low=6500, high=16000),
         Box(source="vocals", claim="dominant", start=2.4, end=6.1, low=750, high=4200),
-        Pitch(source="vocals", claim="present", points=tune),
+        Pitch(source="vocals", claim="present", points=tuple(zip(seconds, hertz, strict=True))),
     )
     return Marks(sources=tuple(_LEVELS), marks=marks)
 

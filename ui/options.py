@@ -86,9 +86,8 @@ def _setting_option(name: str, row: Parameter) -> Callable[[Command], Command]:
         text += f" One of: {', '.join(row.choices)}."
     if row.default not in (None, ""):
         text += f"  [default: {row.default}]"
-    return click.option(
-        _flag(name), metavar={int: "N", float: "X"}.get(row.kind, "NAME"), help=text
-    )
+    kind = "FILE" if row.is_file else {int: "N", float: "X"}.get(row.kind, "NAME")
+    return click.option(_flag(name), metavar=kind, help=text)
 
 
 def server_options(command: Command) -> Command:

@@ -86,7 +86,7 @@ class Exchange:
             if room <= 0 or not self._outbox.durable:
                 break
             try:
-                self._begin(self._outbox.claim(name, job), self._inbox, region=name)
+                self._begin(self._outbox.claim(name, job), self._inbox)
             except InputError as error:  # one file that can't be moved must not hold up the rest
                 self._complain(error)
 
@@ -106,7 +106,7 @@ class Exchange:
         if presence.held:
             presence.beat(self.port)
 
-    def _begin(self, ticket: Ticket, inbox: Inbox, region: str | None = None) -> None:
+    def _begin(self, ticket: Ticket, inbox: Inbox) -> None:
         outbox, access = self._outbox, self._access
         if access.folders:
             access = replace(access, folders=(*access.folders, inbox.folder))
@@ -119,10 +119,8 @@ class Exchange:
                 access.check(job)
                 self._review(ticket, job)
             else:
-                memory, settle = (
-                    outbox.memory(region or ticket.name),
-                    partial(outbox.settle, ticket),
-                )
+                memory = outbox.memory((job.audio, job.start, job.end))
+                settle = partial(outbox.settle, ticket)
                 outbox.run(ticket, job, memory, access=access, on_end=settle)
         except Exception as error:
             outbox.close(ticket, explain(error))

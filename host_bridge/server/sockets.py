@@ -132,7 +132,8 @@ class Sockets(asyncio.DatagramProtocol):
         server = await self._loop.create_server(lambda: _Connection(self), sock=tcp)
         await self._closing.wait()
         server.close()
-        for transport in (self._udp, *self.connections):
+        self._udp.abort()
+        for transport in list(self.connections):
             transport.abort()
         await asyncio.sleep(0)
 

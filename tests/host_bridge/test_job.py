@@ -20,8 +20,11 @@ def saved(folder, content):
 
 def test_relative_paths_start_at_the_job_file(tmp_path):
     fields = {"marks": ["labels.txt"], "guides": {"vocals": "g/v.wav"}}
+    fields["settings"] = {"annotator": "model.npz"}
     job = load_job(saved(tmp_path, CLEAN | fields))
-    assert job.inputs == [tmp_path / "prise é.wav", tmp_path / "labels.txt", tmp_path / "g/v.wav"]
+    assert job.inputs == [
+        tmp_path / n for n in ("prise é.wav", "labels.txt", "g/v.wav", "model.npz")
+    ]
 
 
 def test_a_job_saved_elsewhere_means_the_same(tmp_path):

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from sepplugin.roles import ROLES
+from ui.batch import report_option
 from ui.console import note, progress_bar, say
 from ui.options import PAIR, PATH, TIME, by_source, settings_options
 
@@ -63,10 +64,13 @@ def _per_source(flag: str, name: str, value: str, help: str) -> Any:
     multiple=True,
     help="Also write a project file with the stems in place.",
 )
+@report_option
 @click.option("--overwrite", is_flag=True, help="Replace the stems of an earlier run.")
 @click.option("--json", "as_json", is_flag=True, help="Print result.json instead of the paths.")
 @settings_options
-def command(audio: Path, output: Path | None, overwrite: bool, as_json: bool, **flags: Any) -> None:
+def command(
+    audio: Path, output: Path | None, report: bool, overwrite: bool, as_json: bool, **flags: Any
+) -> None:
     """Separate a recording into one stem for each source.
 
     Writes DIR/<source>.wav and, last, DIR/result.json. With no effects, they sum to the region.
@@ -84,10 +88,16 @@ def command(audio: Path, output: Path | None, overwrite: bool, as_json: bool, **
         result = run_job(job, folder, overwrite=overwrite, progress=progress)
     for text in result.notes:
         note(text)
+    written = [*(stem.path for stem in result.stems), *result.projects]
+    if report:
+        from host_bridge.report import write_report
+
+        with progress_bar("Writing the report") as progress:
+            written.append(write_report(result, progress=progress))
     if as_json:
         say(json.dumps(result.to_json(), indent=2))
     else:
-        for path in (*(stem.path for stem in result.stems), *result.projects):
+        for path in written:
             say(str(folder / path.name))
 
 

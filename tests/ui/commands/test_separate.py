@@ -62,6 +62,14 @@ def test_every_flag_reaches_the_result():
     assert sorted(path.name for path in Path("out").iterdir()) == names
 
 
+def test_a_report_goes_when_its_stems_are_replaced():
+    report = Path("out", "report.html")
+    assert str(report) in separate("take.wav", "--sources=a", "-o", "out", "--report").stdout
+    assert report.exists()
+    separate("take.wav", "--sources=a", "-o", "out", "--overwrite")
+    assert not report.exists()
+
+
 def test_a_result_can_be_run_again_with_more_marks():
     separate("take.wav", "--sources=vocals,band", "--end=0.5", "-o", "first")
     Path("more.json").write_text(json.dumps({"marks": [SPAN]}))
