@@ -1,0 +1,183 @@
+-- A host's side of the exchange folder: hand over a job, see that it is served, fetch the answer.
+-- Every error raised here is a message for the musician.
+
+local json = require("json")
+local setup = require("setup") -- written by `sepplugin install-host`
+
+local STALE_SECONDS = 10 -- a server that has been silent so long is gone
+local GRACE_SECONDS = 3 -- its sign of life can be unreadable for a moment
+local START_SECONDS = 90
+
+local function place(...)
+  return table.concat({ setup.exchange, ... }, "/")
+end
+
+local function read(path)
+  local file = io.open(path, "rb")
+  if not file then
+    return nil
+  end
+  local text = file:read("a")
+  file:close()
+  return json.decode(text)
+end
+
+local function write(path, text)
+  local file, problem = io.open(path .. ".tmp", "wb")
+  if file then
+    problem = select(2, file:write(text))
+    problem = select(2, file:close()) or problem
+    problem = problem or select(2, os.rename(path .. ".tmp", path))
+  end
+  if problem then
+    os.remove(path .. ".tmp")
+    error("Can't write to the exchange folder: " .. problem, 0)
+  end
+end
+
+local function served()
+  local server = read(place("server.json"))
+  return server and os.time() - server.alive < STALE_SECONDS and (server.panel or not setup.review)
+end
+
+local function start_server(launch)
+  local program = io.open(setup.command[1], "rb")
+  if not program then
+    error("sepplugin has been moved or removed. Run 'sepplugin install-host' again.", 0)
+  end
+  program:close()
+  launch(setup.command)
+end
+
+-- Return the names in a label such as "sources: vocals, band", or nil for any other label.
+local function listed_sources(text)
+  local word, list = text:match("^%s*(%a+)%s*:(.*)$")
+  if word and word:lower() == "sources" then
+    local sources = {}
+    for name in list:gmatch("[^,%s][^,]*") do
+      sources[#sources + 1] = name:match("^(.-)%s*$")
+    end
+    return sources
+  end
+end
+
+-- Return a label in Audacity's layout, which has room for frequencies.
+local function label_lines(label)
+  local text = label.text:gsub("[\0-\31]", " ")
+  local lines = json.number(label.start) .. "\t" .. json.number(label.stop) .. "\t" .. text .. "\n"
+  if label.low then
+    return lines .. "\\\t" .. json.number(label.low) .. "\t" .. json.number(label.high) .. "\n"
+  end
+  return lines
+end
+
+local Request = {}
+Request.__index = Request
+
+-- `region` has `audio` (a path, or a list of mono files), `start` and `stop` in seconds of the
+-- file, `position` on the timeline, and `labels`: {text, start, stop, low, high} in the file's time.
+-- `launch` starts a program from a list of arguments, without waiting for it.
+function Request.new(region, launch)
+  local job = {
+    version = 1,
+    audio = region.audio,
+    start = region.start,
+    ["end"] = region.stop,
+    position = region.position,
+    review = setup.review,
+  }
+  local lines = {}
+  for _, label in ipairs(region.labels) do
+    local sources = listed_sources(label.text)
+    if sources then
+      job.sources = sources
+    elseif math.max(label.start, region.start) < math.min(label.stop, region.stop) then
+      lines[#lines + 1] = label_lines(label)
+    end
+  end
+  if #lines == 0 and not job.sources and not setup.review then
+    error(
+      "Nothing is marked here. Name a range of the timeline after what sounds in it, such as "
+        .. "'vocals' or 'no vocals', or use 'Open in sepplugin panel' and draw.",
+      0
+    )
+  end
+  local name = string.format("%s-%s-%04x", setup.host, os.date("%Y%m%d-%H%M%S"), math.random(0xffff))
+  return setmetatable({ name = name, job = job, lines = lines, launch = launch }, Request)
+end
+
+function Request:labels_path()
+  return place(self.name .. ".txt")
+end
+
+-- A server makes the folders, so a job is handed over only once there is one.
+function Request:hand_over()
+  if #self.lines > 0 then
+    write(self:labels_path(), table.concat(self.lines))
+    self.job.marks = { self:labels_path() }
+  end
+  write(place("inbox", self.name .. ".json"), json.encode(self.job))
+  self.sent = true
+end
+
+function Request:keep_served()
+  if served() then
+    self.missed, self.starting = nil, false
+    return self.sent or self:hand_over()
+  end
+  self.missed = self.missed or os.time()
+  local waited = os.time() - self.missed
+  if self.starting then
+    if waited > START_SECONDS then
+      local command = setup.review and "sepplugin panel" or "sepplugin serve"
+      error("sepplugin did not start. Run '" .. command .. "' in a terminal to see why.", 0)
+    end
+  elseif not self.sent or waited > GRACE_SECONDS then
+    if self.sent and setup.review then
+      error("The panel was closed before it sent any stems.", 0)
+    elseif self.sent and self.restarted then
+      error("sepplugin keeps stopping. Run 'sepplugin serve' in a terminal to see why.", 0)
+    end
+    self.starting, self.restarted = true, self.sent
+    start_server(self.launch)
+  end
+end
+
+-- Call this often. Returns result.json's content when the stems are ready, and until then nil and
+-- the fraction done.
+function Request:poll()
+  local result = read(place("outbox", self.name, "result.json"))
+  local failure = read(place("outbox", self.name, "error.json"))
+  if not result and not failure then
+    self:keep_served()
+    return nil, read(place("working", self.name .. ".progress")) or 0
+  end
+  self.sent = false
+  if failure then
+    error(failure.message, 0)
+  elseif result.version ~= 1 then
+    error("This script is older than sepplugin. Run 'sepplugin install-host' again.", 0)
+  end
+  return result
+end
+
+-- Return a few words on how the job stands.
+function Request:status(fraction)
+  if self.starting then
+    return "Starting"
+  elseif setup.review and fraction == 0 then
+    return "Waiting for the panel"
+  end
+  return "Separating: " .. math.floor(100 * fraction) .. "%"
+end
+
+-- Tidy up, and cancel the job if it has had no answer.
+function Request:close()
+  if self.sent and not os.remove(place("inbox", self.name .. ".json")) then
+    pcall(write, place("working", self.name .. ".cancel"), "")
+  end
+  self.sent = false
+  os.remove(self:labels_path())
+end
+
+return Request

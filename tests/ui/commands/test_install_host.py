@@ -1,0 +1,174 @@
+import base64
+import json
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from host_bridge.hosts.audacity import module
+from tests.host_bridge.hosts.lua import run_lua
+from ui.cli import cli
+
+OURS = ["Separate with sepplugin", "Open in sepplugin panel"]
+
+
+def menu(program):
+    code = base64.b64encode(program)
+    return (
+        b'<UIScripts>\n<ActionScript lua="Lua 5.3">%s</ActionScript><!-- \xe9 --></UIScripts>'
+        % code
+    )
+
+
+SETTINGS = {
+    "ardour": ("ui_scripts", menu(b'scripts = {} scripts[2] = {n = "mine", f = "\x1bLua\xff"} ')),
+    "audacity": (
+        "audacity.cfg",
+        b"\xef\xbb\xbfA=caf\xe9\r\n[Module]\r\nmod-mp3=1\r\nmod-script-pipe=4\r\n[ModulePath]\r\n"
+        b"mod-script-pipe=C:\\\\a.dll\r\n[GUI]\r\nB=1\r\n",
+    ),
+    "reaper": ("reaper-kb.ini", b'SCR 4 0 RS1 "Custom: caf\xe9.lua" a.lua\r\nKEY 1 66 _RS1 0'),
+}
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path, monkeypatch):
+    monkeypatch.setattr(Path, "home", lambda: tmp_path)
+    monkeypatch.setattr(
+        shutil, "which", lambda name, find=shutil.which: "lua5" in name and find(name)
+    )
+    for name in ("XDG_CONFIG_HOME", "APPDATA", "LOCALAPPDATA"):
+        monkeypatch.delenv(name, raising=False)
+    return tmp_path
+
+
+def install(*arguments, status=0):
+    result = CliRunner().invoke(cli, ["install-host", *map(str, arguments)])
+    assert result.exit_code == status, (result.output, result.exception)
+    return result.output
+
+
+def settings_file(folder, host):
+    name, content = SETTINGS[host]
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / name).write_bytes(content)
+    return folder / name
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def ardour_slots(path):
+    """Run the menu's program as Ardour does, and return the name in each slot."""
+    program = base64.b64decode(re.search(rb'">(.*)</ActionScript>', path.read_bytes())[1])
+    report = b""" local names = {}
+        for slot, action in pairs(scripts) do names[tostring(slot)] = action.n end
+        print(json.encode(names))"""
+    return json.loads(run_lua(program + report))
+
+
+@pytest.mark.parametrize("host", SETTINGS)
+def test_installing_twice_is_as_once_and_undo_restores_every_byte(home, host):
+    path = settings_file(home, host)
+    before = contents(home)
+    install(host, "--folder", home)
+    once = contents(home)
+    assert once[path] != before[path]
+    install(host, "--folder", home)
+    assert contents(home) == once
+    for _ in range(2):
+        install(host, "--folder", home, "--undo")
+        assert contents(home) == before
+
+
+@pytest.mark.parametrize("host", SETTINGS)
+def test_undo_leaves_no_file_where_there_was_none(home, host, monkeypatch):
+    monkeypatch.setattr(module, "_find_module", lambda: Path(sys.executable))
+    install(host, "--folder", home)
+    assert (home / SETTINGS[host][0]).exists()
+    install(host, "--folder", home, "--undo")
+    assert not contents(home)
+
+
+@pytest.mark.parametrize(
+    ("system", "host", "place"),
+    [
+        ("linux", "ardour", ".config/ardour8"),
+        ("darwin", "ardour", "Library/Preferences/Ardour7"),
+        ("win32", "ardour", "AppData/Local/Ardour8"),
+        ("linux", "audacity", ".config/audacity"),
+        ("linux", "audacity", ".audacity-data"),
+        ("darwin", "audacity", "Library/Application Support/audacity"),
+        ("win32", "audacity", "AppData/Roaming/audacity"),
+        ("linux", "reaper", ".config/REAPER"),
+        ("darwin", "reaper", "Library/Application Support/REAPER"),
+        ("win32", "reaper", "AppData/Roaming/REAPER"),
+    ],
+)
+def test_each_systems_place_is_known(home, monkeypatch, system, host, place):
+    path = settings_file(home / place, host)
+    install(host, "--folder", home / place, "--undo")  # imports, before the system is changed
+    monkeypatch.setattr(sys, "platform", system)
+    assert f"Installed in {home / place}\n" in install(host.upper())
+    assert path.read_bytes() != SETTINGS[host][1]
+
+
+def test_ardours_actions_take_free_slots(home):
+    path = settings_file(home, "ardour")
+    install("ardour", "--folder", home)
+    assert ardour_slots(path) == {"1": OURS[0], "2": "mine", "3": OURS[1]}
+
+
+def test_actions_that_ardour_has_saved_itself_are_replaced_and_removed(home):
+    path = home / "ui_scripts"
+    path.write_bytes(menu(b'scripts = {{n = "mine"}, [9] = {n = "%s"}} ' % OURS[0].encode()))
+    install("ardour", "--folder", home)
+    assert ardour_slots(path) == {"1": "mine", "2": OURS[0], "3": OURS[1]}
+    install("ardour", "--folder", home, "--undo")
+    assert ardour_slots(path) == {"1": "mine"}
+
+
+@pytest.mark.parametrize(
+    "content", [b"\0\xff", menu(b"other"), menu(b"scripts")[:-45] + b"</ActionScript>"]
+)
+def test_a_menu_that_is_not_understood_is_left_alone(home, content):
+    (home / "ui_scripts").write_bytes(content)
+    assert "left alone" in install("ardour", "--folder", home, status=2)
+    assert contents(home) == {home / "ui_scripts": content}
+
+
+def test_audacitys_module_is_enabled_and_later_settings_outlive_undo(home):
+    path = settings_file(home, "audacity")
+    install("audacity", "--folder", home)
+    assert b"[Module]\r\nmod-mp3=1\r\nmod-script-pipe=1\r\n" in path.read_bytes()
+    path.write_bytes(path.read_bytes() + b"[Later]\r\nC=2\r\n")
+    install("audacity", "--folder", home, "--undo")
+    assert path.read_bytes() == SETTINGS["audacity"][1] + b"[Later]\r\nC=2\r\n"
+
+
+def test_reapers_list_names_scripts_that_are_there(home):
+    install("reaper", "--folder", home)
+    listed = re.findall(r'^SCR 4 0 RS\w+ ".*" "(.*)"$', (home / "reaper-kb.ini").read_text(), re.M)
+    assert sorted(home / "Scripts" / name for name in listed) == sorted(home.rglob("*.lua"))
+    assert len(listed) == 2
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs links and modes")
+def test_a_linked_private_settings_file_stays_so(home):
+    real = settings_file(home / "dotfiles", "reaper")
+    real.chmod(0o600)
+    (home / real.name).symlink_to(real)
+    install("reaper", "--folder", home)
+    assert (home / real.name).is_symlink() and b"sepplugin" in real.read_bytes()
+    assert real.stat().st_mode & 0o777 == 0o600
+
+
+def test_bad_places_are_refused(home):
+    assert "Start it once" in install("ardour", status=2)
+    assert "no folder" in install("reaper", "--folder", home / "typo", status=2)
+    assert "Rename" in install("reaper", "--exchange", home / 'a" --host "b', status=2)
+    assert not contents(home)
