@@ -14,7 +14,7 @@ from sepplugin.solver.objective import Objective
 from sepplugin.threads import frame_blocks, in_parallel, serial_blas
 
 Turn = Sequence[tuple[Part, Factor]]
-"""Factors that are updated together: at most one of each part, so the model is linear in them."""
+"""Factors that are updated together: at most one of each part."""
 Gradients = dict[Factor, np.ndarray]
 
 _UNUSED = np.empty((0, 0, 0), np.float32)
@@ -32,6 +32,8 @@ class Schedule:
     momentum: float = 1.0
     lift: float = 0.0
     """Values under this are helped to rise again."""
+    temper: float | None = None
+    """A beta to start from. It glides to the objective's in the first half of the iterations."""
 
 
 class Solver:
@@ -39,27 +41,34 @@ class Solver:
 
     def __init__(self, objective: Objective, model: Model, schedule: Schedule) -> None:
         self.objective, self.model, self.schedule = objective, model, schedule
-        self.frame_turns = self._turns(per_frame=True)
-        self.shared_turns = self._turns(per_frame=False)
+        self.frame_turns = self._turns(local=True)
+        self.shared_turns = self._turns(local=False)
         self._blocks = frame_blocks(model.frames)
         self._local = threading.local()
         self._tolls = _UNUSED
+        self._warmth = 0.0
 
     def run(self, progress: Progress = silent) -> list[float]:
-        """Iterate by the schedule. Return the cost before each iteration."""
+        """Iterate by the schedule. Return the cost before each iteration that isn't tempered."""
         costs: list[float] = []
         momentum = self.schedule.momentum
         last: dict[Factor, np.ndarray] = {}
+        temper = self.schedule.temper
+        glide = 0 if temper is None else self.schedule.iterations // 2
         with serial_blas():
             for done in range(self.schedule.iterations):
                 progress(done / self.schedule.iterations)
+                if temper is not None and glide:
+                    self._warmth = (temper - self.objective.beta) * max(1 - done / glide, 0)
                 if momentum and done:
                     self._extrapolate(last, momentum * done / (done + 3))
                 costs.append(self.step())
-                if done and costs[-1] > costs[-2]:
+                if done < glide:  # costs under different betas can't be compared
+                    costs.clear()
+                if len(costs) > 1 and costs[-1] > costs[-2]:
                     momentum *= 0.9
                     last.clear()
-                if done >= _PATIENCE:
+                if len(costs) > _PATIENCE:
                     change = np.ptp(costs[-1 - _PATIENCE :]) / _PATIENCE
                     if change < self.schedule.tolerance * abs(costs[-1]):
                         break
@@ -126,9 +135,9 @@ class Solver:
             extra = _penalty_gradient(factor)
             self._update(factor, slice(None), gradient if extra is None else gradient + extra)
 
-    def _turns(self, *, per_frame: bool) -> list[Turn]:
+    def _turns(self, *, local: bool) -> list[Turn]:
         columns = [
-            [(part, f) for f in part.factors if f.learn and f.per_frame == per_frame]
+            [(part, f) for f in part.factors if f.learn and f.local == local]
             for part in self.model.parts
         ]
         return [[pair for pair in row if pair] for row in zip_longest(*columns)]
@@ -177,7 +186,7 @@ class Solver:
             *((targets.shares, targets.trust) if targets else (_UNUSED, _UNUSED)),
             self._tolls,
         )
-        scalars = np.float32(objective.beta), np.float32(objective.floor)
+        scalars = np.float32(objective.beta + self._warmth), np.float32(objective.floor)
         gains = model.gains.values
         if gains.size == 1 and gains[0, 0] == 1 and not any(map(len, (*extras, gain_slopes))):
             data = objective.data[0, frames]

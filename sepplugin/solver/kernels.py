@@ -7,6 +7,12 @@ from sepplugin.jit import exp, kernel, log
 
 TINY = float32(1e-18)
 """The least value of a live parameter. Products of two stay clear of slow denormal numbers."""
+CAUCHY = -100.0
+"""In place of a beta: the Cauchy criterion for magnitudes (Liutkus, Fitzgerald and Badeau 2015).
+
+With `r` the data over the model, it is `1.5 log((2 r^2 + 1) / 3) - 2 log(r)`: the negative log
+likelihood, with the scale chosen so that it is least, and 0, where the model equals the data.
+"""
 _ZERO, _ONE = float32(0), float32(1)
 
 
@@ -38,6 +44,15 @@ def _divergence(
             down[f] = weight[f] * (x / y)
             if measure:
                 cost += weight[f] * (x * log(x / y) - x + y)
+    elif beta == CAUCHY:
+        for f in range(len(data)):
+            inverse = _ONE / (model[f] + floor)
+            ratio = (data[f] + floor) * inverse
+            spread = float32(2 / 3) * ratio * ratio + float32(1 / 3)
+            down[f] = weight[f] * inverse
+            up[f] = down[f] / spread
+            if measure:
+                cost += weight[f] * (float32(1.5) * log(spread) - float32(2) * log(ratio))
     else:
         less = beta - _ONE
         for f in range(len(data)):

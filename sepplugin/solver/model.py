@@ -30,21 +30,31 @@ class Penalty(Protocol):
 class Factor:
     """Non-negative parameters. An exact zero stays zero.
 
-    The first axis of a `per_frame` factor is time, and each of its rows may touch only its own
-    frame of the model, so blocks of frames update it independently. Other factors are shared.
+    The first axis of a `per_frame` factor is time. Unless it `spills` into later frames, each of
+    its rows touches only its own frame of the model. Other factors are shared by all frames.
     """
 
     values: np.ndarray
     per_frame: bool = False
     learn: bool = True
     penalties: list[Penalty] = field(default_factory=list)
+    spills: bool = False
 
     def __post_init__(self) -> None:
         self.values = np.array(self.values, np.float32, order="C")
 
+    @property
+    def local(self) -> bool:
+        """Whether blocks of frames can update it independently."""
+        return self.per_frame and not self.spills
+
 
 class Part(ABC):
-    """A model of some of one source's sound. It must be linear in each of its factors."""
+    """A model of some of one source's sound.
+
+    Where it is linear in a factor, that factor's update can be proved to lower the cost. Where it
+    is not, as in a pitch, `pull` splits the gradient so that the update is short enough.
+    """
 
     source: int
     factors: Sequence[Factor]
@@ -60,7 +70,7 @@ class Part(ABC):
         """Apply the chain rule: turn gradients by the planes into gradients by `factor`.
 
         `slopes` is `(planes, 2, frames, bins)`: the gradient's negative and positive terms.
-        The result is `(2, ...)`, for just these frames if the factor is per frame.
+        The result is `(2, ...)`, for just these frames if the factor is `local`.
         """
 
     def normalize(self) -> None:  # noqa: B027

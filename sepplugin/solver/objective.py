@@ -58,6 +58,7 @@ class Objective:
 
     data: np.ndarray
     beta: float
+    """Or `kernels.CAUCHY`."""
     floor: float = 1e-9
     gates: np.ndarray | None = None
     targets: Targets | None = None
