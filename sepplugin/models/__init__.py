@@ -1,0 +1,1 @@
+"""Template models and penalties that plug into the solver. `choices` fits them to settings."""
