@@ -32,6 +32,7 @@ class Mp3:
     offset: int
     header: bytes
     states_length: bool
+    stated_bytes: int
 
     @classmethod
     def scan(cls, path: Path) -> "Mp3 | None":
@@ -42,7 +43,7 @@ class Mp3:
                 return None
             offset, frame = found
             xing = _XING.search(frame, 0, 48)
-            flags = xing[1][0] if xing else 0
+            flags, size = xing[1][0] if xing else 0, 0
             if xing and flags & _HAS_FRAMES and flags & _HAS_BYTES:
                 size = int.from_bytes(frame[xing.end() + 4 : xing.end() + 8])
                 # Some encoders count the tag before the frames, and some the 128 bytes after.
@@ -53,7 +54,7 @@ class Mp3:
                         f"{path.name} is longer than its header says, as when MP3 files are "
                         "joined. Convert it to WAV or FLAC."
                     )
-        return cls(path, offset, frame[:4], bool(flags & _HAS_FRAMES))
+        return cls(path, offset, frame[:4], bool(flags & _HAS_FRAMES), size)
 
     @property
     def frame_samples(self) -> int:

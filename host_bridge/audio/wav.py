@@ -24,7 +24,9 @@ _INTEGER, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _GUID_TAIL = bytes.fromhex("000000001000800000aa00389b71")
 _BEXT = struct.Struct("<256x32s50xQH254x")  # originator, time stamp, version
 _CHUNK_NAME = re.compile(rb"[A-Za-z0-9_][A-Za-z0-9_ .-]{2}[A-Za-z0-9_ .\0-]")
-_APPENDED_TAG = re.compile(rb"ID3[\2-\4]\0|APETAGEX")
+_METADATA = re.compile(rb"LIST|cue |smpl|bext|iXML|id3 |ID3[ \x02-\x04]|JUNK|APETAGEX")
+_FILLING_BYTES = 4096
+_CLOSING_BYTES = 2**20
 _ID3V1_BYTES = 128
 
 
@@ -105,26 +107,35 @@ class WavFile:
             placeholder = stated >= 2**62
         else:  # what a program that writes to a pipe puts down: just about 2 or 4 GB
             placeholder = any(abs(stated - most) <= 2**16 for most in (2**31, 2**32))
-        room = end - offset
-        if stated > room:
-            if placeholder or riff + 8 == end:
-                return room
-            raise cut_short(self.path)
         after = offset + stated
-        ends_here = (
-            (stated and end - after < 8)
-            or (stated and riff + 8 in (end, after) and self._only_metadata(after, end))
-            or any(self._chunk_starts(after + pad, end) for pad in {0, stated % 2})
-        )
-        # Otherwise what follows is audio too: the recorder stopped before it updated its header.
-        return stated if ends_here else room
+        if after > end and not placeholder and riff + 8 != end:
+            raise cut_short(self.path)
+        if after <= end and any(self._audio_ends(after + pad, end) for pad in {0, stated % 2}):
+            return stated
+        # A recorder stopped before it updated the header, or a tool wrote it wrongly.
+        return self._metadata_start(offset, end) - offset
 
-    def _only_metadata(self, offset: int, end: int) -> bool:
-        """Whether the end of the file is a tag that was tacked on, or filling."""
-        tail = self._read(offset, 4096).lstrip(b"\0")
-        if not tail:
-            return end - offset <= 4096
-        return bool(_APPENDED_TAG.match(tail)) or (tail[:3], len(tail)) == (b"TAG", _ID3V1_BYTES)
+    def _audio_ends(self, offset: int, end: int) -> bool:
+        """Whether what is at `offset` is a chunk, a tag that was tacked on, or a little filling."""
+        tail = self._read(offset, _FILLING_BYTES)
+        content = tail.lstrip(b"\0")
+        return bool(
+            self._chunk_starts(offset, end)
+            or _METADATA.match(content)
+            or (content[:3], len(content)) == (b"TAG", _ID3V1_BYTES)
+            or len(tail) < (4 if content else _FILLING_BYTES)
+        )
+
+    def _metadata_start(self, offset: int, end: int) -> int:
+        """Return where the chunks that close the file begin, or its end if there are none."""
+        first = max(offset, end - _CLOSING_BYTES)
+        tail = self._read(first, end - first)
+        start = len(tail)
+        for match in reversed(list(_METADATA.finditer(tail))):
+            size = int.from_bytes(tail[match.start() + 4 : match.start() + 8], "little")
+            if start - (match.start() + 8 + size) in (0, size % 2):
+                start = match.start()
+        return first + start
 
 
 def header(

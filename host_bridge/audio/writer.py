@@ -12,6 +12,7 @@ import soundfile
 
 from host_bridge.audio import wav
 from host_bridge.audio.formats import find_format
+from host_bridge.audio.mp3 import Mp3
 from host_bridge.audio.pcm import Pcm
 from host_bridge.audio.reader import open_audio
 from host_bridge.audio.sndfile import native_path
@@ -125,7 +126,9 @@ class AudioWriter:
                 sound.close()
         # libsndfile says nothing when its last writes fail, so the result is read back.
         with suppress(InputError), open_audio(draft) as written:
-            if written.samples == self.written:
+            mp3 = None if pcm else Mp3.scan(draft)
+            whole = not mp3 or mp3.stated_bytes <= draft.stat().st_size
+            if whole and written.samples == self.written:
                 return
         raise failed
 

@@ -1,15 +1,13 @@
 """Running a plug-in in a process of its own, so that a crash or a hang costs only the effect."""
 
-import os
 import pickle
-import subprocess
-import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from host_bridge.children import start_module
 from host_bridge.effects.effect import PlugIn
 from host_bridge.effects.stream import Processor
 
@@ -22,16 +20,7 @@ def sandboxed(
     plugin: PlugIn, sample_rate: int, channels: int, waiting: Callable[[], object]
 ) -> Iterator[Processor]:
     """Yield a processor. `waiting` is called while the plug-in is slow, and may raise to cancel."""
-    # Not multiprocessing: it would run the caller's script again, and a batch's workers can't use it.
-    child = subprocess.Popen(
-        [sys.executable, "-P", "-m", "host_bridge.effects.plugin_host"],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-        start_new_session=True,
-        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-    )
+    child = start_module("host_bridge.effects.plugin_host")
     requests, replies = child.stdin, child.stdout
     assert requests and replies
     messenger = ThreadPoolExecutor(1)

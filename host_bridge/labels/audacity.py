@@ -17,6 +17,8 @@ def format_labels(marks: Marks) -> str:
                 f"Mark #{number} can't be an Audacity label: labels hold only spans, and absent "
                 "or dominant boxes, at full strength. Save the marks as .json."
             )
+        if text.startswith('"'):  # or it would be read as a spreadsheet's quoted cell
+            text = '"{}"'.format(text.replace('"', '""'))
         lines.append(f"{_decimal(mark.start)}\t{_decimal(mark.end)}\t{text}\n")
         if isinstance(mark, Box):
             high = -1 if mark.high >= TOP_HERTZ else mark.high

@@ -22,7 +22,10 @@ _LRC_STAMP = re.compile(rf"\s*\[{_STAMP}\]")
 _LRC_LAST_STAMP = re.compile(rf"[<\[]{_STAMP}[>\]]$")
 _LRC_OFFSET = re.compile(r"\[offset: ?([-+]?\d{1,7}) ?\]", re.I)
 _SRT_LINE = re.compile(r"^[ \t]{0,20}\d[\d:.,]{3,15} {0,5}-->", re.M)
-_NO_WORDS = re.compile(r"[\W_]*|\W*[(\[♪]\W*(instrumental|music|interlude|solo|applause)\W*", re.I)
+_NO_WORDS = re.compile(
+    r"[-\s.*~#_♪♫♬…\u2013\u2014]*|\W*(?<=[(\[♪ ])(instrumental|music|interlude|solo|applause)\W+",
+    re.I,
+)
 
 
 def is_lyrics(text: str) -> bool:
