@@ -23,6 +23,7 @@ METHODS = {
 """Each method lives in the module of its name in `sepplugin.methods`."""
 
 _FACTORED = ("nmf", "ntf", "cntf", "group-sparse", "online")
+_MODELLED = ("auto", "nmf", "cntf", "group-sparse", "plca", "cauchy")
 _CLASSIC = (*_FACTORED, "convex")
 
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True}
@@ -120,17 +121,34 @@ class Settings:
     sparsity_frames: int = _row(
         int, 1, "Frames that this penalty takes together; over 1 is block sparsity.", 1, 1000
     )
-    model: str = _row(str, "", "Template models, as NAME or SOURCE=NAME, separated by commas.")
-    constraint: str = _row(str, "", "Constraints, as NAME or SOURCE=NAME, separated by commas.")
-    temper: float | None = _row(
-        float, None, "Start at this beta and glide to the final one.", -1, 3
-    )
-    grouping: str | None = _row(
+    model: str = _row(
         str,
+        "",
+        "Template models, as [SOURCE=]NAME with commas between: "
+        "harmonic, piano, vibrato, arma, halca, convolutive.",
+        methods=_MODELLED,
+    )
+    constraint: str = _row(
+        str,
+        "",
+        "Constraints, as [SOURCE=]NAME[:OPTION]... with commas between: "
+        "continuity, sparseness, smoothness, l1, l21, entropy.",
+        methods=(*_MODELLED, "ntf", "sage"),
+    )
+    temper: float | None = _row(
+        float,
         None,
-        "With no marks, how components become sources.",
-        choices=("fixed", "position", "turns", "learned"),
-        methods=("nmf", "ntf", "cntf"),
+        "Start at this beta and glide to the final one.",
+        -1,
+        3,
+        methods=("nmf", "ntf", "cntf", "group-sparse"),
+    )
+    grouping: str = _row(
+        str,
+        "position",
+        "With no marks, how components are gathered into sources.",
+        choices=("position", "turns", "learned"),
+        methods=("ntf",),
     )
     consistent: bool = _row(
         bool, False, "Solve for the stems' waveforms instead of masking; slower.", methods=_CLASSIC

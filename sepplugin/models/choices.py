@@ -1,0 +1,108 @@
+"""Where a method's fit takes in the models and constraints that the user chose."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from sepplugin.models.arma import Arma
+from sepplugin.models.constraints import Constraint, Measure, continuity, sparseness
+from sepplugin.models.convolutive import Convolutive
+from sepplugin.models.harmonic import Halca, Harmonic
+from sepplugin.models.partials import Piano, Vibrato
+from sepplugin.models.penalties import L1, L21, Entropy, OnLevels, Smoothness
+from sepplugin.models.structured import Start
+from sepplugin.models.wishes import EXAMPLE, Wish, wishes
+from sepplugin.scene import Scene
+from sepplugin.solver.model import Factor, Part, Penalty
+from sepplugin.solver.objective import Objective
+from sepplugin.solver.parts import LowRank
+
+PARTS: dict[str, Callable[[Start], Part]] = {
+    "harmonic": Harmonic,
+    "piano": Piano,
+    "vibrato": Vibrato,
+    "arma": Arma,
+    "halca": Halca,
+    "convolutive": Convolutive,
+}
+_MEASURES: dict[str, Measure] = {"continuity": continuity, "sparseness": sparseness}
+_RANK = 8
+
+
+def chosen_part(
+    scene: Scene, source: int, hint: np.ndarray, frequencies: np.ndarray, power: float
+) -> Part | None:
+    """Return the part that the setting `model` names for `source`, if it names one.
+
+    `hint`, `(frames, bins)`, is a rough idea of the source's magnitudes to `power`.
+    """
+    named = {w.source: w.name for w in wishes(scene.settings, "model", scene.marks.sources)}
+    if (name := named.get(source) or named.get(None)) is None:
+        return None
+    if source in scene.examples:  # start from its colour
+        colour = _example_spectra(scene, source, frequencies, power).mean(axis=0)
+        hint = hint * (colour * hint.sum() / (hint.sum(axis=0) + np.float32(1e-18)))
+    rank = scene.settings.rank or _RANK
+    return PARTS[name](Start(source, hint, frequencies, scene.stft, power, rank, scene.rng))
+
+
+def constrain(
+    scene: Scene, parts: Sequence[Part], objective: Objective, frequencies: np.ndarray, power: float
+) -> None:
+    """Add the penalties that the setting `constraint` names to newly made `parts`."""
+    for wish in wishes(scene.settings, "constraint", scene.marks.sources):
+        for part in parts:
+            if wish.source not in (part.source, None):
+                continue
+            if wish.templates and not isinstance(part, LowRank):
+                continue
+            factor = part.factors[wish.templates]
+            targets = wish.target
+            if targets == EXAMPLE:
+                targets = _example_targets(scene, wish, part, frequencies, power)
+            penalty = _penalty(wish, factor, objective.data.size / scene.sources, targets)
+            if isinstance(penalty, L1 | L21 | Entropy) and isinstance(part, LowRank):
+                penalty = OnLevels(penalty, part.activations, part.templates)
+                part.templates.penalties.append(penalty)
+            factor.penalties.append(penalty)
+
+
+def _penalty(
+    wish: Wish, factor: Factor, cells: float, targets: np.ndarray | float | None
+) -> Penalty:
+    """Weights are set against the source's share of the data, `cells`, whose mean is 1."""
+    axis, weight = int(wish.templates), wish.weight
+    match wish.name:
+        case "l1":
+            return L1(weight)
+        case "l21":
+            return L21(weight)
+        case "entropy":
+            return Entropy(0.02 * weight * cells)
+        case "smoothness":
+            floor = 0.03 * float(factor.values.mean()) + 1e-12
+            return Smoothness(0.1 * weight * cells / factor.values.size, floor, axis)
+    usual = 0.03 if targets is None else 1.0
+    weight *= usual * cells / factor.values.shape[1 - axis]
+    return Constraint(_MEASURES[wish.name], weight, wish.adaptive, targets, wish.p, axis)
+
+
+def _example_spectra(scene: Scene, source: int, hertz: np.ndarray, power: float) -> np.ndarray:
+    return np.vstack([example.at(hertz, power) for example in scene.examples[source]])
+
+
+def _example_targets(
+    scene: Scene, wish: Wish, part: Part, frequencies: np.ndarray, power: float
+) -> np.ndarray | float:
+    """Measure the examples' components: one by one if they are the part's, else the median."""
+    if wish.templates:
+        columns = [_example_spectra(scene, part.source, frequencies, power).T]
+    else:
+        columns = []
+        for example in scene.examples[part.source]:
+            times = np.arange(len(example.activations)) * example.step
+            ours = np.arange(0, times[-1] + example.step / 2, scene.grid.step)
+            columns += [np.interp(ours, times, c)[:, None] ** power for c in example.activations.T]
+    values = np.concatenate([_MEASURES[wish.name](c.astype(float))[0] for c in columns])
+    own = len(values) == part.factors[0].values.shape[1]
+    return values if own else float(np.median(values))

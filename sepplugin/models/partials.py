@@ -1,0 +1,192 @@
+"""Notes made of partials whose frequencies are fitted: stiff strings, and pitches that move."""
+
+import numpy as np
+from numpy import float32
+
+from sepplugin.jit import exp, kernel
+from sepplugin.models.structured import PEDESTAL, Start, Structured, newton_terms
+from sepplugin.solver.model import Factor
+
+_PARTIALS = np.arange(1, 31, dtype=np.float32)
+_SEMITONE = 2 ** (1 / 12)
+_STIFFNESSES = np.geomspace(1e-5, 1e-2, 61)
+"""From a wound guitar string to the top of a piano."""
+_TAPS = 8
+
+
+class Peaks:
+    """Draws rows of partials, `(rows, count)`, as the window's main lobe on a pedestal."""
+
+    def __init__(self, start: Start) -> None:
+        self._frequencies = start.frequencies
+        self._sharpness = float32(start.power / 0.8**2)
+        self._pedestal = start.spectrum * float32(PEDESTAL**start.power)
+
+    def draw(self, hertz: np.ndarray, heights: np.ndarray) -> np.ndarray:
+        """Return `(rows, bins)`."""
+        out = heights.sum(axis=1, keepdims=True) * self._pedestal
+        _draw(self._places(hertz), heights, self._sharpness, out)
+        return out
+
+    def by_heights(self, hertz: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        """Take `slopes`, `(2, rows, bins)`, to the gradient's terms by the heights."""
+        sums = self._read(self._places(hertz), slopes)
+        return sums[0] + (slopes @ self._pedestal)[..., None]
+
+    def by_hertz(
+        self, hertz: np.ndarray, heights: np.ndarray, slopes: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the gradient by the frequencies, and the curvature as EM would take it."""
+        places = self._places(hertz)
+        sums, moments = self._read(places, slopes) * heights * self._sharpness
+        spacings = np.diff(self._frequencies).astype(np.float32)
+        spacing = spacings[np.minimum(places.astype(int), len(spacings) - 1)]
+        return (moments[1] - moments[0]) / spacing, sums.max(axis=0) / spacing**2
+
+    def _places(self, hertz: np.ndarray) -> np.ndarray:
+        bins = len(self._frequencies)
+        places = np.interp(hertz, self._frequencies, np.arange(bins), right=bins + _TAPS)
+        return places.astype(np.float32)
+
+    def _read(self, places: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+        out = np.empty((2, 2, *places.shape), np.float32)
+        _read(places, np.ascontiguousarray(slopes, np.float32), self._sharpness, out)
+        return out
+
+
+class Piano(Structured):
+    """Stiff strings: a key's partial `m` lies at `m * pitch * sqrt(1 + stiffness * m^2)`.
+
+    Both are fitted for each key, and `templates` are the partials' heights (Rigaud, David and
+    Daudet 2013). A fit can't carry a partial far, so it starts from the best of a grid.
+    """
+
+    def __init__(self, start: Start) -> None:
+        self.peaks = Peaks(start)
+        self._keys = start.pitches(21, 96)
+        pitches, stiffness = self._best_on_grid(start)
+        self.pitches, self.stiffness = Factor(pitches), Factor(stiffness)
+        heights = np.tile(_falling(start), (len(pitches), 1))
+        super().__init__(start.source, start.activations(self._spectra(heights)), heights)
+        self.factors = [*self.factors, self.pitches, self.stiffness]
+
+    def render(self, frames: slice, out: np.ndarray) -> None:
+        np.matmul(self.activations.values[frames], self._spectra(self.templates.values), out=out[0])
+
+    def pull(self, factor: Factor, frames: slice, slopes: np.ndarray) -> np.ndarray:
+        if factor is self.activations:
+            return slopes[0] @ self._spectra(self.templates.values).T
+        by_spectra, hertz = self.activations.values[frames].T @ slopes[0], self._hertz()
+        if factor is self.templates:
+            return self.peaks.by_heights(hertz, by_spectra)
+        gradient, curvature = self.peaks.by_hertz(hertz, self.templates.values, by_spectra)
+        if factor is self.pitches:
+            rate = hertz / self.pitches.values[:, None]
+        else:
+            rate = hertz * _PARTIALS**2 / (2 + 2 * self.stiffness.values[:, None] * _PARTIALS**2)
+        return newton_terms(factor.values, (gradient * rate).sum(1), (curvature * rate**2).sum(1))
+
+    def normalize(self) -> None:
+        super().normalize()
+        self.pitches.values[:] = _near(self.pitches.values, self._keys)
+        self.stiffness.values[:] = np.clip(self.stiffness.values, 1e-7, 2 * _STIFFNESSES[-1])
+
+    def _hertz(self) -> np.ndarray:
+        return _stretched(self.pitches.values, self.stiffness.values)
+
+    def _spectra(self, heights: np.ndarray) -> np.ndarray:
+        return self.peaks.draw(self._hertz(), heights)
+
+    def _best_on_grid(self, start: Start) -> tuple[np.ndarray, np.ndarray]:
+        """Return each key's pitch and stiffness whose partials meet most of the hint."""
+        tunings, stiffness = np.meshgrid(_SEMITONE ** np.linspace(-0.3, 0.3, 13), _STIFFNESSES)
+        pitches = self._keys[:, None] * tunings.ravel()
+        heard = start.spectrum ** (0.5 / start.power)
+        hertz = _stretched(pitches, stiffness.ravel())
+        best = np.interp(hertz, start.frequencies, heard, right=0).sum(axis=2).argmax(axis=1)
+        return pitches[np.arange(len(best)), best], stiffness.ravel()[best]
+
+
+class Vibrato(Structured):
+    """A note for each semitone, whose pitch is fitted anew in every frame.
+
+    All notes share one row of partials' heights, `templates` (Hennequin, Badeau and David 2010).
+    """
+
+    def __init__(self, start: Start) -> None:
+        self.peaks = Peaks(start)
+        self._notes = start.pitches(40, 84)
+        self.pitches = Factor(np.tile(self._notes, (len(start.hint), 1)), per_frame=True)
+        heights = np.tile(_falling(start), (len(self._notes), 1))
+        spectra = self.peaks.draw(self._notes[:, None] * _PARTIALS, heights)
+        super().__init__(start.source, start.activations(spectra), heights[:1])
+        self.factors = [*self.factors, self.pitches]
+
+    def render(self, frames: slice, out: np.ndarray) -> None:
+        out[0] = self.peaks.draw(*self._partials(frames))
+
+    def pull(self, factor: Factor, frames: slice, slopes: np.ndarray) -> np.ndarray:
+        hertz, heights = self._partials(frames)
+        by_note = (2, len(hertz), -1, len(_PARTIALS))
+        if factor is self.pitches:
+            gradient, curvature = np.reshape(
+                self.peaks.by_hertz(hertz, heights, slopes[0]), by_note
+            )
+            return newton_terms(
+                factor.values[frames], gradient @ _PARTIALS, curvature @ _PARTIALS**2
+            )
+        terms = self.peaks.by_heights(hertz, slopes[0]).reshape(by_note)
+        if factor is self.activations:
+            return terms @ self.templates.values[0]
+        return self.activations.values[frames].reshape(1, -1) @ terms.reshape(2, -1, len(_PARTIALS))
+
+    def normalize(self) -> None:
+        super().normalize()
+        self.pitches.values[:] = _near(self.pitches.values, self._notes)
+
+    def _partials(self, frames: slice) -> tuple[np.ndarray, np.ndarray]:
+        hertz = self.pitches.values[frames, :, None] * _PARTIALS
+        heights = self.activations.values[frames, :, None] * self.templates.values
+        return hertz.reshape(len(hertz), -1), heights.reshape(len(hertz), -1)
+
+
+def _stretched(pitches: np.ndarray, stiffness: np.ndarray) -> np.ndarray:
+    return pitches[..., None] * _PARTIALS * np.sqrt(1 + stiffness[..., None] * _PARTIALS**2)
+
+
+def _falling(start: Start) -> np.ndarray:
+    heights = _PARTIALS ** -float32(start.power)
+    return heights / heights.sum()
+
+
+def _near(pitches: np.ndarray, notes: np.ndarray) -> np.ndarray:
+    """Keep each pitch with its note; neighbours' ranges overlap a little."""
+    return np.clip(pitches, notes / _SEMITONE**0.6, notes * _SEMITONE**0.6)
+
+
+@kernel
+def _draw(places: np.ndarray, heights: np.ndarray, sharpness: float, out: np.ndarray) -> None:
+    for row in range(len(places)):
+        for partial, place in enumerate(places[row]):
+            first = int(place) - _TAPS // 2 + 1
+            for f in range(max(first, 0), min(first + _TAPS, out.shape[1])):
+                lobe = exp(float32(-0.5) * sharpness * (float32(f) - place) ** 2)
+                out[row, f] += heights[row, partial] * lobe
+
+
+@kernel
+def _read(places: np.ndarray, slopes: np.ndarray, sharpness: float, out: np.ndarray) -> None:
+    """Write the sums of both terms under each lobe to `out[0]`, and their moments to `out[1]`."""
+    for row in range(len(places)):
+        for partial, place in enumerate(places[row]):
+            first = int(place) - _TAPS // 2 + 1
+            down = up = down_moment = up_moment = float32(0)
+            for f in range(max(first, 0), min(first + _TAPS, slopes.shape[2])):
+                offset = float32(f) - place
+                lobe = exp(float32(-0.5) * sharpness * offset**2)
+                down += lobe * slopes[0, row, f]
+                up += lobe * slopes[1, row, f]
+                down_moment += offset * lobe * slopes[0, row, f]
+                up_moment += offset * lobe * slopes[1, row, f]
+            out[0, 0, row, partial], out[0, 1, row, partial] = down, up
+            out[1, 0, row, partial], out[1, 1, row, partial] = down_moment, up_moment

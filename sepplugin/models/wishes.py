@@ -1,0 +1,90 @@
+"""The settings `model` and `constraint`, read: `[SOURCE=]NAME[:OPTION]...`, with commas between."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+from sepplugin.errors import InputError, unknown
+from sepplugin.marks import find_source, source_key
+from sepplugin.parameters import PARAMETERS, Parameter, Settings
+
+EXAMPLE = "example"
+MODELS = ("harmonic", "piano", "vibrato", "arma", "halca", "convolutive")
+_STEERED = ("weight", "templates", "adaptive", "target", "p")
+CONSTRAINTS = {
+    "continuity": _STEERED,
+    "sparseness": _STEERED,
+    "smoothness": ("weight", "templates"),
+    "l1": ("weight",),
+    "l21": ("weight",),
+    "entropy": ("weight",),
+}
+"""With the options that each takes."""
+MAX_WISHES = 256
+
+_OPTIONS = {
+    "weight": Parameter(float, 1.0, "Against the usual weight.", 0, 1e4),
+    "templates": Parameter(bool, False, "Along each template, not each activation."),
+    "adaptive": Parameter(bool, False, "Press hardest on the components that comply."),
+    "target": Parameter(float, None, "Steer the measure to this, not to its least.", 0, 2),
+    "p": Parameter(int, 2, "The power of the distance from the target.", 1, 2),
+}
+
+
+@dataclass(frozen=True)
+class Wish:
+    """One entry of a setting. It is for all sources if `source` is `None`."""
+
+    name: str
+    source: int | None = None
+    weight: float = 1.0
+    templates: bool = False
+    adaptive: bool = False
+    target: float | str | None = None
+    """A number, or `EXAMPLE`."""
+    p: int = 2
+
+
+def wishes(settings: Settings, setting: str, sources: Sequence[str]) -> list[Wish]:
+    """Return what `setting` asks for: nothing if the method doesn't heed it."""
+    entries = [entry for entry in getattr(settings, setting).split(",") if entry.strip()]
+    if len(entries) > MAX_WISHES:
+        raise InputError(f"{setting} has {len(entries)} entries; the limit is {MAX_WISHES}.")
+    known = CONSTRAINTS if setting == "constraint" else dict.fromkeys(MODELS, ())
+    found = []
+    for entry in entries:
+        source, (head, equals, tail) = None, entry.partition("=")
+        if equals and (":" not in head or source_key(head) in map(source_key, sources)):
+            source, entry = sources.index(find_source(head, sources)), tail
+        name, *options = (word.strip() for word in entry.lower().split(":"))
+        if name not in known:
+            raise unknown(setting, name, known)
+        wish = Wish(name, source=source)
+        for option in options:
+            wish = _with_option(wish, option, known[name])
+        found.append(wish)
+    return found if settings.method in PARAMETERS[setting].methods else []
+
+
+def check_wishes(settings: Settings, sources: Sequence[str], exemplified: Collection[int]) -> None:
+    """Refuse what can't be granted. `exemplified` are the sources that have examples."""
+    modelled = [wish.source for wish in wishes(settings, "model", sources)]
+    if len(set(modelled)) < len(modelled):
+        raise InputError("A source can have only one model. Name each once, as SOURCE=NAME.")
+    for wish in wishes(settings, "constraint", sources):
+        for source, name in enumerate(sources):
+            if wish.target == EXAMPLE and wish.source in (source, None):
+                if source not in exemplified:
+                    raise InputError(f"target=example needs an example of {name!r}. Give one.")
+                if wish.templates and {source, None} & set(modelled):
+                    raise InputError(f"The model of {name!r} has no spectra like an example's.")
+
+
+def _with_option(wish: Wish, option: str, allowed: Sequence[str]) -> Wish:
+    key, given, value = (word.strip() for word in option.partition("="))
+    if not allowed:
+        raise InputError(f"The model {wish.name} takes no options. Leave out {option!r:.40}.")
+    if key not in allowed:
+        raise unknown(f"option of {wish.name}", key, allowed)
+    if (key, value) == ("target", EXAMPLE):
+        return replace(wish, target=EXAMPLE)
+    return replace(wish, **{key: _OPTIONS[key].parse(key, value if given else "true")})
