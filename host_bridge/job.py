@@ -141,8 +141,8 @@ class Job(BaseModel):
 
     def to_json(self) -> dict[str, Any]:
         """Return the JSON format's objects, without the fields that say nothing."""
-        idle = set() if self.fx else {"folder"}
-        return {"version": VERSION} | self.model_dump(exclude_defaults=True, exclude=idle)
+        fields = self.model_dump(exclude_defaults=True, exclude={"folder"})
+        return {"version": VERSION} | fields | ({"folder": str(self.folder)} if self.fx else {})
 
     @property
     def audio_files(self) -> tuple[Path, ...]:

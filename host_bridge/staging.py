@@ -56,12 +56,15 @@ class Staging:
                 ) from None
             stack.callback(_remove_file, Path(lock.lock_file))
             stack.callback(self._clear)
+            stack.callback(self._clear)  # twice, since Ctrl-C may strike during the first
             self._clear()
             self.drafts.mkdir()
             self._stack = stack.pop_all()
         return self
 
-    def __exit__(self, *exception: object) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, InputError):  # name a file as the user would know it
+            error.args = (str(error).replace(str(self.drafts), str(self.folder)),)
         with file_errors("write to", self.folder):
             self._stack.close()
 

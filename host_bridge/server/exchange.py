@@ -97,7 +97,7 @@ class Exchange:
         outranked = presence.outranked()
         with outbox.lock:
             if outranked and not outbox.tickets:
-                presence.leave()
+                presence.hand_over()
                 self._inbox = None
             elif not outranked and not self._inbox and presence.take():
                 self._backlog = outbox.unfinished()

@@ -5,11 +5,13 @@ import logging
 import math
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import sepplugin
 from host_bridge.audio import open_audio
-from host_bridge.job import Job, job_marks
+from host_bridge.job import Job
+from host_bridge.labels import read_marks
 from host_bridge.server import limits
 from host_bridge.server.access import Access
 from host_bridge.server.outbox import Outbox
@@ -17,6 +19,7 @@ from host_bridge.server.region import DISMISSED, Event, Listener, Region
 from host_bridge.server.sockets import Sender, Sockets
 from host_bridge.server.tasks import Task, explain
 from host_bridge.server.wire import Argument, Message
+from host_bridge.storage import file_errors
 from host_bridge.text import parse_time
 from sepplugin.errors import InputError, unknown
 from sepplugin.marks import Marks, source_key
@@ -188,9 +191,12 @@ class Osc:
 
     def _load(self, sender: Sender, id: str, path: str) -> None:
         region = self._region(sender, id)
-        job = region.job.updated(marks=[path])
-        self._access.check(job)
-        marks, notes = job_marks(job)
+        job, file = region.job, Path(path)
+        with file_errors("read", file):
+            self._access.check_file(file)
+        with open_audio(job.audio) as audio:
+            rate = audio.sample_rate
+        marks, notes = read_marks(file, job.sources, roles=job.roles, sample_rate=rate)
         self._add(region, marks)
         for note in notes:
             log.info("%s: %s", id, note)

@@ -68,11 +68,15 @@ class Presence:
             write_atomically(self._sign, json.dumps(sign))
             self._last_beat = due
 
+    def hand_over(self) -> None:
+        """End the turn, but leave the sign up: a host must not think that nobody serves."""
+        self._last_beat = None
+        self._turn.release()
+
     def leave(self) -> None:
         if self.held:
             with suppress(OSError):
                 self._sign.unlink()
-        self._last_beat = None
         self._turn.release()
         self._precedence.release()
 

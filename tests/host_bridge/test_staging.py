@@ -64,6 +64,17 @@ def test_a_failure_at_any_rename_puts_the_old_files_back(tmp_path, monkeypatch, 
     assert contents(tmp_path) == before
 
 
+def test_ctrl_c_while_tidying_up_leaves_nothing_hidden(tmp_path, monkeypatch):
+    def interrupt(*arguments, **options):
+        monkeypatch.undo()
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt), Staging(tmp_path) as staging:
+        staging.path("a.wav").write_bytes(b"new")
+        monkeypatch.setattr(shutil, "rmtree", interrupt)
+    assert contents(tmp_path) == {}
+
+
 def test_folders_made_for_nothing_are_removed(tmp_path):
     with Staging(tmp_path / "separated" / "song") as staging:
         staging.path("a.wav").write_bytes(b"new")

@@ -115,5 +115,6 @@ def _changes(job: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
         "roles": job["roles"] | by_source(flags["roles"], "--role"),
         "guides": job["guides"] | by_source(flags["guides"], "--guide"),
         "fx": job["fx"] | by_source(flags["fx"], "--fx"),
+        "folder": job["folder"] if job["fx"] else Path.cwd(),
         "examples": examples,
     }

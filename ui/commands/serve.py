@@ -37,9 +37,10 @@ def command(port: int, exchange: Path | None, access: "Access", idle: float | No
     with Server(exchange, access=access) as server, suppress(KeyboardInterrupt):
         port = server.listen(port)
         ours = server.watch()
-        say(f"Listening for OSC on {access.host}:{port}, over UDP and TCP.")
-        say(f"Watching {server.exchange / 'inbox'}")
-        if not ours:
-            note("Another sepplugin serves that folder. This one takes over when it stops.")
+        with suppress(OSError):  # a DAW that starts the server may close its output
+            say(f"Listening for OSC on {access.host}:{port}, over UDP and TCP.")
+            say(f"Watching {server.exchange / 'inbox'}")
+            if not ours:
+                note("Another sepplugin serves that folder. This one takes over when it stops.")
         while server.idle_seconds < (idle or math.inf):
             time.sleep(0.2)

@@ -71,7 +71,8 @@ def test_a_report_goes_when_its_stems_are_replaced():
 
 
 def test_a_result_can_be_run_again_with_more_marks():
-    separate("take.wav", "--sources=vocals,band", "--end=0.5", "-o", "first")
+    Path("preset.txt").write_text("Gain(gain_db=-6)")
+    separate("take.wav", "--sources=vocals,band", "--end=0.5", "--fx=band=preset.txt", "-ofirst")
     Path("more.json").write_text(json.dumps({"marks": [SPAN]}))
     separate("first/result.json", "--marks=more.json", "-o", "second")
     vocals = read("second/vocals.wav")
@@ -134,6 +135,7 @@ def test_a_disk_that_fills_keeps_the_earlier_stems():
     done = subprocess.run(limited, capture_output=True, text=True)
     assert done.returncode == 2
     assert "another disk" in done.stderr and "Traceback" not in done.stderr
+    assert "separated/take/a.wav" in done.stderr or "separated/take/b.wav" in done.stderr
     assert contents(Path()) == before
 
 
