@@ -1,0 +1,1 @@
+"""Karaoke, remixes and batches of jobs: work that needs no one at the keyboard."""

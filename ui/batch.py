@@ -1,0 +1,91 @@
+"""What `karaoke`, `remix` and `run` share: their flags, their progress, and their last word."""
+
+import sys
+from collections import Counter
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from sepplugin.errors import InputError
+from ui.console import note, progress_bar, say
+from ui.options import Command
+
+if TYPE_CHECKING:
+    from host_bridge.scripts.batch import Outcome
+
+SOME_FAILED, ALL_FAILED = 1, 2
+
+
+def _options(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    def add(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return add
+
+
+report_option = click.option(
+    "--report", is_flag=True, help="Also write a web page with spectrograms, marks and players."
+)
+batch_options = _options(
+    report_option,
+    click.option(
+        "--overwrite", is_flag=True, help="Do finished work again, and replace its files."
+    ),
+    click.option("--workers", metavar="N", help="Songs to work on at once.  [default: all cores]"),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers."),
+)
+master_options = _options(
+    click.option("--loudness", metavar="LUFS", help="Bring the result to this loudness, as -14."),
+    click.option(
+        "--ceiling", metavar="DBTP", help="The highest true peak.  [default: -1 with --loudness]"
+    ),
+    click.option(
+        "--format",
+        metavar="NAME",
+        help="wav (32-bit float), wav24, wav16, flac, flac16, aiff, aiff16 or mp3.  [default: wav]",
+    ),
+)
+
+
+def run_batch(
+    label: str, script: Callable[..., list["Outcome"]], *places: Any, **options: Any
+) -> None:
+    """Call `script`, telling of each outcome as it comes; leave with a status that sums them up."""
+    with progress_bar(label) as progress:
+        outcomes = script(*places, progress=progress, on_outcome=_tell, **options)
+    failed = [outcome for outcome in outcomes if outcome.error]
+    if len(outcomes) == len(failed) == 1:
+        raise InputError(failed[0].error)
+    _sum_up(outcomes)
+    for outcome in failed:
+        click.echo(f"  {_short(outcome.input)}: {outcome.error}", err=True)
+    if failed:
+        sys.exit(ALL_FAILED if len(failed) == len(outcomes) else SOME_FAILED)
+
+
+def _tell(outcome: "Outcome") -> None:
+    for text in outcome.notes:
+        note(f"{outcome.input.name}: {text}")
+    for path in outcome.files:
+        say(_short(path))
+
+
+def _sum_up(outcomes: Sequence["Outcome"]) -> None:
+    counts = Counter(outcome.status for outcome in outcomes)
+    if counts == {"done": 1}:
+        return
+    parts = [
+        f"{counts[status]} {status}" for status in ("done", "skipped", "failed") if counts[status]
+    ]
+    if counts["skipped"]:
+        parts[bool(counts["done"])] += " (already finished)"
+    click.echo(", ".join(parts) + (":" if counts["failed"] else "."), err=True)
+
+
+def _short(path: Path) -> str:
+    here = Path.cwd()
+    return str(path.relative_to(here) if path.is_relative_to(here) else path)
