@@ -62,7 +62,7 @@ class Mp3:
 
     @contextmanager
     def with_silent_frame(self) -> Iterator[Path]:
-        """Yield a copy led by a frame of the lowest bit rate, whose length is never guessed short."""
+        """Yield a copy led by a frame of the lowest bit rate, so that the guess is never short."""
         _, layer, rates, mode = self.header
         header = struct.pack("4B", 0xFF, layer | 1, 0x10 | rates & 0x0C, mode)
         with tempfile.TemporaryDirectory() as folder:

@@ -20,10 +20,11 @@ from sepplugin import limits
 from sepplugin.errors import InputError
 from sepplugin.recording import check_size
 
-SUFFIXES = frozenset(
-    ".wav .wave .bwf .rf64 .w64 .flac .aif .aiff .aifc .caf .ogg .oga .opus .mp3 "
-    ".m4a .aac .wma .mp4 .m4v .mov .mkv .mka .webm .avi".split()
-)
+SUFFIXES = frozenset({
+    ".wav", ".wave", ".bwf", ".rf64", ".w64", ".flac", ".aif", ".aiff", ".aifc", ".caf", ".ogg",
+    ".oga", ".opus", ".mp3", ".m4a", ".aac", ".wma", ".mp4", ".m4v", ".mov", ".mkv", ".mka",
+    ".webm", ".avi",
+})  # fmt: skip
 """For picking recordings out of a folder. A file's own format is told from its content."""
 
 _END_SLACK = 0.001

@@ -39,7 +39,7 @@ def open_video(path: Path, head: bytes, first: float) -> Decoder | None:
                 rate, channels = frame.sample_rate, frame.layout.nb_channels
             elif (frame.sample_rate, frame.layout.nb_channels) != (rate, channels):
                 raise InputError(
-                    f"{path.name} changes its sample rate or channels on the way. Convert it to WAV."
+                    f"{path.name} changes its sample rate or channels. Convert it to WAV."
                 )
             samples += frame.samples
         if frame is None:

@@ -48,7 +48,8 @@ def parse_label(
 
 def _parse(text: str, box: bool, known: dict[str, str]) -> tuple[str, Claim] | None:
     text = text.strip()
-    name, claim = text, ("dominant" if box else "present")
+    name = text
+    claim: Claim = "dominant" if box else "present"
     if source_key(text) not in known:  # a source may itself be called "guitar solo"
         for meaning, wording in _WORDINGS:
             if match := wording.fullmatch(text):
@@ -89,11 +90,11 @@ def marks_from_labels(
                         f"{source!r:.40} can't be a source's name. Shorten it, or name the "
                         "sources so that other labels are skipped."
                     )
-            mark = {"source": source, "claim": label.claim or claim, "shape": "span"}
+            mark: dict[str, Any] = {"source": source, "claim": label.claim or claim}
             if box:
                 high = TOP_HERTZ if label.high is None else label.high
                 mark |= {"shape": "box", "low": label.low or 0.0, "high": high}
-            marks.append(mark | {"start": label.start, "end": label.end})
+            marks.append({"shape": "span"} | mark | {"start": label.start, "end": label.end})
     notes = [
         *skipped(name, "labels that name no source", strangers),
         *skipped(name, "points, since a mark needs a start and an end", points),

@@ -29,7 +29,8 @@ _PROGRAMS = {
     42: "cello", 43: "contrabass", 44: "strings", 46: "harp", 47: "timpani", 48: "strings",
     52: "choir", 55: "orchestra", 56: "trumpet", 57: "trombone", 58: "tuba", 59: "trumpet",
     60: "horn", 61: "brass", 64: "saxophone", 68: "oboe", 70: "bassoon", 71: "clarinet",
-    72: "flute", 80: "synth", 88: "pad", 96: "synth", 104: "folk", 112: "percussion", 120: "effects",
+    72: "flute", 80: "synth", 88: "pad", 96: "synth", 104: "folk", 112: "percussion",
+    120: "effects",
 }  # fmt: skip
 
 _Part = list[tuple[int, Channel]]

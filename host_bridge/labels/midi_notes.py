@@ -4,7 +4,7 @@ import io
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import Any
 
 import mido
@@ -126,13 +126,13 @@ def _clock(midi: mido.MidiFile, name: str) -> Callable[[int], float]:
         if message.type == "set_tempo"
     }
     ticks = sorted(tempos)
-    steps = ((after - tick) * tempos[tick] for tick, after in zip(ticks, ticks[1:], strict=False))
+    steps = ((after - tick) * tempos[tick] for tick, after in pairwise(ticks))
     elapsed = list(accumulate(steps, initial=0))
 
     def seconds(tick: int) -> float:
         at = bisect_right(ticks, tick) - 1
         scaled = elapsed[at] + (tick - ticks[at]) * tempos[ticks[at]]
-        return min(scaled, 2**100) / (division * 1e6)
+        return scaled / (division * 1e6)
 
     return seconds
 

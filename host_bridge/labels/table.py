@@ -26,7 +26,7 @@ _HEADINGS = {
     "selection": "selection",
     "view": "view",
     "file": "begin file, begin path",
-    "id": "#, channel, color, colour, type",
+    "other": "#, channel, color, colour, type, description",
 }
 _ROLES = {heading: role for role, names in _HEADINGS.items() for heading in names.split(", ")}
 
@@ -70,7 +70,8 @@ class Table:
             ):
                 raise InputError(
                     f"{name}, line {number}: expected a start, an end and a name, "
-                    f"not {line.strip()!r:.60}. Mend the line, or add a header that names the columns."
+                    f"not {line.strip()!r:.60}. "
+                    "Mend the line, or add a header that names the columns."
                 )
         raise InputError(
             f"{name} holds no marks that sepplugin knows. Give marks as JSON, a host's labels "

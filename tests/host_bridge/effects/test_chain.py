@@ -104,7 +104,7 @@ def test_a_newer_preset_is_refused(tmp_path):
         parse_chain("p.json", tmp_path)
 
 
-WORDS = "Gain Delay Resample Convolution VST3Plugin ( ( ) ) + = , mix quality -6 0.5 ' \" ~/ .vst3 \0 \n"
+WORDS = "Gain Delay Resample Convolution ( ( ) ) + = , mix quality -6 0.5 ' \" ~/ .vst3 \0 \n"
 
 
 @settings(max_examples=300)

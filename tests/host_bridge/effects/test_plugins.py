@@ -90,7 +90,8 @@ def broken(folder, statement):
     need_programs("cc")
     library = folder / "Bad.vst3" / "Contents" / f"{platform.machine()}-linux" / "Bad.so"
     library.parent.mkdir(parents=True)
-    source = f"#include <stdlib.h>\n#include <sys/stat.h>\n#include <unistd.h>\n__attribute__((constructor)) void f() {{{statement}}}"
+    includes = "".join(f"#include <{name}.h>\n" for name in ("stdlib", "sys/stat", "unistd"))
+    source = f"{includes}__attribute__((constructor)) void f() {{{statement}}}"
     command = ["cc", "-shared", "-fPIC", "-x", "c", "-", "-o", library]
     subprocess.run(command, input=source, text=True, check=True)
     return str(folder / "Bad.vst3")

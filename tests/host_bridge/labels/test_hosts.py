@@ -58,9 +58,12 @@ SPANS = [("vocals", "present", 1.5, 84.25), ("band", "absent", 90, 92)]
         "1.5 84.25 vocals\n90   92  no band\n",
         "My song, take 2\n\n1,5;1:24,25;vocals\n;;\n90;92;no band\n",
         '"1,5","84,25","vocals"\n"90","92","no band"\n',
-        "#,Name,Start,End,Length\nR1,vocals,0:01.500,1:24.250,1:22.750\nR2,no band,1:30.000,1:32.000,0:02.000",
-        "sep=;\n#;NAME;START;END;LENGTH;COLOR\nR1;vocals;1,5;84,25;82,75;FF0000\nR2;no band;90;92;2;",
-        "#,Name,Start,End,Length\nR1,vocals,72000,4044000,3972000\nR2,no band,4320000,4416000,96000",
+        "#,Name,Start,End,Length\nR1,vocals,0:01.500,1:24.250,1:22.750\n"
+        "R2,no band,1:30.000,1:32.000,0:02.000",
+        "sep=;\n#;NAME;START;END;LENGTH;COLOR\nR1;vocals;1,5;84,25;82,75;FF0000\n"
+        "R2;no band;90;92;2;",
+        "#,Name,Start,End,Length\nR1,vocals,72000,4044000,3972000\n"
+        "R2,no band,4320000,4416000,96000",
         "Name\tStart\tDuration\tTime Format\tType\tDescription\n"
         "vocals\t0:01.500\t1:22.750\tdecimal\tCue\tloud\nno band\t3969000\t88200\t44100 Hz\tCue\t",
         "Name\tStart\tDuration\tTime Format\tType\tDescription\n"
@@ -103,6 +106,10 @@ def test_what_is_skipped_is_noted(read):
     )
     assert marks == [("vocals", "present", 1, 2), ("rest", "present", 6, 7)]
     assert [note.split(": ")[-1] for note in notes] == ["'Take 2'.", "'big drop'.", "'vocals'."]
+
+
+def test_a_description_is_not_taken_for_a_missing_name(read):
+    assert not read("Name\tStart\tDuration\tDescription\n\t0:01.0\t0:02.0\tnice take\n")[0]
 
 
 def test_a_reaper_marker_is_a_point(read):
