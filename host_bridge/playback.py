@@ -10,10 +10,10 @@ import numpy as np
 import soxr
 from scipy import fft
 
-from host_bridge.display.shapes import cover, overtones
+from host_bridge.display.shapes import cover
 from host_bridge.display.sound import Sound
 from host_bridge.display.view import View
-from sepplugin.marks import Mark, Pitch, Span
+from sepplugin.marks import Mark, Span
 from sepplugin.recording import read_padded
 
 BLOCK_SECONDS = 0.02
@@ -82,9 +82,8 @@ class Programme:
     def _mask(self) -> tuple[View, np.ndarray]:
         assert self.area is not None
         start, end = (self.mix.start + sample / self.mix.rate for sample in self.range)
-        view = View(start, end, 10, self.mix.rate / 2, 512, 512)
-        shapes = [self.area, *(overtones(self.area) if isinstance(self.area, Pitch) else ())]
-        return view, np.any([cover(shape, view, (0, 0, 512, 512)) for shape in shapes], axis=0)
+        view = View(start, end, 10, self.mix.rate / 2, 512, 2048)
+        return view, cover(self.area, view, (0, 0, view.width, view.height))
 
 
 class Deck:

@@ -6,16 +6,24 @@ from dataclasses import dataclass
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from host_bridge.display.shapes import bounds, cover, overtones
+from host_bridge.display.shapes import as_drawn, bounds, cover, overtones
 from host_bridge.display.view import View
 from sepplugin.marks import Box, Mark, Pitch, Span
 
 Colour = tuple[int, int, int]
 
+# The sources' colours. Any two stay apart under each of the three kinds of colour blindness.
+COLOURS = tuple(
+    (value >> 16, value >> 8 & 255, value & 255)
+    for value in (
+        *(0xFFB02E, 0x4AA8FF, 0xF06292, 0x5EEAC4, 0xE4ED93, 0xC054AE, 0xB7D2FF, 0xA5785D),
+        *(0x666FF6, 0x818130, 0xC9AE81, 0xA5B754, 0xF681C9, 0xDB811E, 0xA5F6F6, 0xC0F666),
+    )
+)
 BACKGROUND = (10, 12, 17)
-LEFT, CENTRE, RIGHT = (58, 150, 255), (205, 205, 212), (255, 150, 40)
+LEFT, CENTRE, RIGHT = (160, 110, 255), (190, 192, 200), (170, 230, 50)
 # Nearly grey, so that the marks' colours stand out on it.
-_SHADES = (BACKGROUND, (26, 33, 50), (62, 78, 106), (140, 158, 184), (245, 248, 255))
+_SHADES = (BACKGROUND, (22, 28, 43), (48, 61, 86), (108, 126, 156), (222, 230, 244))
 
 
 @dataclass(frozen=True)
@@ -111,7 +119,7 @@ def _paint(
     if left >= right or top >= bottom:
         return
     fine = 1 if isinstance(mark, Span | Box) else 2
-    inside = cover(mark, view, (left, top, right, bottom), fine)
+    inside = cover(as_drawn(mark, view), view, (left, top, right, bottom), fine)
     edge = inside & ~_shrunk(inside, line if fine == 1 else 3 * line)
     rows, columns = (np.arange(size, dtype=np.int32) for size in inside.shape)
     diagonal = (rows[:, None] + top * fine + columns + left * fine) // (fine * line)
@@ -121,7 +129,7 @@ def _paint(
     if mark.claim == "absent":
         alpha = (inside & (diagonal % 12 == 0)) * np.uint8(120 * wash)
     else:
-        alpha = inside * np.uint8(wash * (255 if isinstance(mark, Pitch) else 24))
+        alpha = inside * np.uint8(wash * (110 if isinstance(mark, Pitch) else 24))
     alpha[edge] = 150 + 90 * mark.strength
     patch = Image.new("RGBA", (right - left, bottom - top), colour)
     patch.putalpha(Image.fromarray(alpha).reduce(fine))
@@ -143,8 +151,8 @@ def _paint_overtones(
     if mark.end < view.start or mark.start > view.end:
         return
     draw = ImageDraw.Draw(layer)
-    for order, overtone in enumerate(overtones(mark)):
-        draw.line(view.pixels(overtone).ravel().tolist(), (*colour, 170 - 11 * order), line)
+    for order, overtone in enumerate(overtones(mark, view)):
+        draw.line(overtone.ravel().tolist(), (*colour, 170 - 11 * order), line)
 
 
 def _paint_badge(

@@ -1,16 +1,14 @@
 """The pixels that a mark covers. Drawing, picking and listening to an area all ask here."""
 
-from itertools import pairwise
-
 import numpy as np
-from PIL import Image, ImageDraw
 
 from host_bridge.display.view import Point, View
-from sepplugin.marks import Box, Mark, Pitch, Polygon, Span, Stroke
+from sepplugin.evidence import shapes
+from sepplugin.marks import Box, Mark, Pitch, Span, Stroke
 
-OVERTONES = 12
-_PITCH_OCTAVES = 1 / 16
-_FAR = 1e6
+_HARMONICS = 12
+_FINEST_PIXELS = 2.5
+_PITCH_OCTAVES = 1 / 14
 
 Area = tuple[int, int, int, int]
 """Left, top, right and bottom, in pixels."""
@@ -32,18 +30,32 @@ def bounds(mark: Mark, view: View) -> tuple[np.ndarray, np.ndarray]:
 
 
 def cover(mark: Mark, view: View, area: Area, fine: int = 1) -> np.ndarray:
-    """Return bool `(rows, columns)`: what the mark covers of `area`, at `fine` dots a pixel."""
+    """Return bool `(rows, columns)`: what the engine takes a mark to cover, `fine` dots a pixel."""
     left, top, right, bottom = area
-    image = Image.new("1", ((right - left) * fine, (bottom - top) * fine))
-    draw = ImageDraw.Draw(image)
-    points = ((view.pixels(mark) - (left, top)) * fine).clip(-_FAR, _FAR)
+    times = view.time((np.arange(left * fine, right * fine) + 0.5) / fine)
+    hertz = view.hertz((np.arange(top * fine, bottom * fine)[::-1] + 0.5) / fine)
+    grid = shapes.Grid(times, hertz, view.seconds / view.width / fine)
+    frames, bins, mask = shapes.cover(mark, grid)
+    covered = np.zeros(grid.shape, bool)
+    covered[frames, bins] = mask
+    return np.ascontiguousarray(covered.T[::-1])
+
+
+def as_drawn(mark: Mark, view: View) -> Mark:
+    """Return the mark with no finer steps than the view shows; a pitch becomes a thin stroke."""
     if isinstance(mark, Span | Box):
-        draw.rectangle(points.clip(-1, max(image.size)).ravel().tolist(), fill=1)
-    elif isinstance(mark, Polygon):
-        draw.polygon(points.ravel().tolist(), fill=1)
-    else:
-        _sweep(draw, points, np.minimum(radii(mark, view) * fine, 4 * max(image.size)))
-    return np.asarray(image)
+        return mark
+    steps = np.hypot(*np.diff(view.pixels(mark), axis=0).T)
+    kept = np.flatnonzero(np.diff(steps.cumsum() // _FINEST_PIXELS, prepend=0, append=-1))
+    points = (mark.points[0], *(mark.points[min(n + 1, len(steps))] for n in kept))
+    if not isinstance(mark, Pitch):
+        return mark.model_copy(update={"points": points})
+    across, up = 2 * radii(mark, view)
+    return Stroke.model_construct(
+        **dict(mark) | {"shape": "stroke", "points": points},
+        brush_seconds=across * view.seconds / view.width,
+        brush_octaves=up * view.octaves / view.height,
+    )
 
 
 def touches(mark: Mark, view: View, pixel: Point, reach: int) -> bool:
@@ -52,23 +64,11 @@ def touches(mark: Mark, view: View, pixel: Point, reach: int) -> bool:
     if (first - reach > pixel).any() or (last + reach < pixel).any():
         return False
     x, y = round(pixel[0]), round(pixel[1])
-    return bool(cover(mark, view, (x - reach, y - reach, x + reach + 1, y + reach + 1)).any())
+    around = x - reach, y - reach, x + reach + 1, y + reach + 1
+    return bool(cover(as_drawn(mark, view), view, around).any())
 
 
-def overtones(mark: Pitch, count: int = OVERTONES) -> list[Pitch]:
-    """Return the lines of a pitch's harmonics, from the second up."""
-    return [
-        mark.model_copy(update={"points": tuple((t, hertz * n) for t, hertz in mark.points)})
-        for n in range(2, count + 1)
-    ]
-
-
-def _sweep(draw: ImageDraw.ImageDraw, points: np.ndarray, reach: np.ndarray) -> None:
-    """Draw the trail of an ellipse along `points`."""
-    for point in points:
-        draw.ellipse([*(point - reach), *(point + reach)], fill=1)
-    for here, there in pairwise(points):
-        across, up = (there - here) / reach
-        if length := np.hypot(across, up):
-            side = np.array([-up, across]) / length * reach
-            draw.polygon([*(here + side), *(there + side), *(there - side), *(here - side)], fill=1)
+def overtones(mark: Pitch, view: View) -> list[np.ndarray]:
+    """Return the pixels of a pitch's harmonics, from the second up."""
+    line, per_octave = view.pixels(mark), view.height / view.octaves
+    return [line - (0, per_octave * np.log2(n)) for n in range(2, _HARMONICS + 1)]

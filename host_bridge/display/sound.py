@@ -15,14 +15,14 @@ _BLOCK = 1 << 18
 
 @dataclass(frozen=True, eq=False)
 class Sound:
-    """A mono or stereo clip whose first sample lies `start` seconds into its file."""
+    """A recording whose first sample lies `start` seconds into its file."""
 
-    clip: Clip
+    clip: Recording
     start: float = 0.0
 
     @classmethod
     def load(cls, recording: Recording, start: float = 0.0) -> Self:
-        """Copy a recording to a nameless file, mapped into memory.
+        """Copy a recording, in mono or stereo, to a nameless file that is mapped into memory.
 
         So a long region needs little memory, and its own file is free to be moved or replaced.
         """
@@ -47,6 +47,11 @@ class Sound:
     def whole(self) -> View:
         """The view that shows all of it."""
         return View(self.start, self.end, LOWEST_HZ, min(self.rate / 2, 24_000))
+
+    @property
+    def audio(self) -> np.ndarray:
+        """All of it, `(channels, samples)`. For a loaded sound this copies nothing."""
+        return self.clip.read(0, self.clip.samples)
 
     def sample(self, time: float) -> int:
         """Return the index of the sample at a time in the file."""

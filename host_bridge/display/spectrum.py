@@ -25,7 +25,7 @@ def power(sound: Sound, view: View) -> np.ndarray:
         return cached
     hertz = view.hertz(np.arange(view.height) + 0.5)
     aspect = (view.seconds / view.width) / (view.octaves / view.height)
-    long = float(np.clip(0.2 * math.sqrt(aspect), 0.06, 0.2))
+    long = float(np.clip(0.3 * math.sqrt(aspect), 0.09, 0.2))
     upper = np.clip(np.log2(hertz / 500) / 2, 0, 1)
     tilt = hertz / 1000
     result = _scan(sound, view, long, (1 - upper) * tilt)
@@ -38,12 +38,12 @@ def loudest(sound: Sound) -> float:
     """Return the power that is drawn brightest, so that a quiet file looks like a loud one."""
     levels = power(sound, sound.whole.sized(256, 128)).sum(axis=0)
     sounding = levels[levels > levels.max() * 1e-9]
-    return float(np.percentile(sounding, 99.8)) if sounding.size else 1.0
+    return float(np.percentile(sounding, 99.9)) if sounding.size else 1.0
 
 
 def peaks(sound: Sound, columns: int) -> np.ndarray:
     """Return the peak of each of `columns` equal pieces of the sound, the highest being 1."""
-    audio = sound.clip.audio
+    audio = sound.audio
     edges = np.linspace(0, audio.shape[1], columns, endpoint=False).astype(int)
     tops = np.maximum.reduceat(audio, edges, axis=1).max(axis=0)
     bottoms = np.minimum.reduceat(audio, edges, axis=1).min(axis=0)

@@ -29,7 +29,7 @@ def test_it_plays_the_tracks_at_their_gains_and_stops_at_the_end():
     playing = deck(LOW)
     playing.programme = Programme(LOW, ((LOW, 0.5), (HIGH, 2.0)))
     heard = listen(playing, 2.2)
-    expected = (0.5 * LOW.clip.audio + 2 * HIGH.clip.audio)[0, 400:-400]
+    expected = (0.5 * LOW.audio + 2 * HIGH.audio)[0, 400:-400]
     assert heard[1, 400 : 2 * RATE - 400] == pytest.approx(expected, abs=1e-6)
     assert not heard[:, 2 * RATE :].any()
     assert (playing.playing, playing.position) == (False, 0)
@@ -48,7 +48,7 @@ def test_no_change_clicks():
     ):
         change()
         heard.append(listen(playing, 0.3))
-    steepest = np.abs(np.diff(LOW.clip.audio)).max()
+    steepest = np.abs(np.diff(LOW.audio)).max()
     assert steepest < 1.01 * np.abs(np.diff(np.concatenate(heard, axis=1))).max() < 1.5 * steepest
 
 
@@ -67,7 +67,7 @@ def test_a_loop_repeats_its_range_to_the_sample():
 )
 def test_only_the_selected_area_is_heard(area):
     heard = listen(deck(LOW, HIGH, area=area), 1.2)
-    assert sdr(HIGH.clip.audio[0, 9000:23_000], heard[0, 1000:15_000]) > 25
+    assert sdr(HIGH.audio[0, 9000:23_000], heard[0, 1000:15_000]) > 25
     assert not heard[:, RATE:].any()
 
 

@@ -30,3 +30,20 @@ class Layout:
         self.plot = Rect(side + left, 166, across, height - 166 - 86)
         self.hertz = Rect(side, 166, left, self.plot.height)
         self.notes = Rect(width - right, 166, right, self.plot.height)
+
+    def ground(self, *, empty: bool) -> list[Rect]:
+        """Return what is dark: the middle around the spectrogram, and the rules between bars."""
+        width, plot, top, bottom = self.window.width, self.plot, 97, self.transport.y
+        if empty:
+            return [Rect(0, 48, width, self.status.y - 48)]
+        side, below = self.toolbar.x, plot.y + plot.height
+        return [
+            Rect(0, 48, width, 1),
+            Rect(0, self.status.y - 1, width, 1),
+            Rect(0, self.actions.y - 1, side, 1),
+            Rect(side - 1, 48, 1, self.status.y - 48),
+            Rect(side, top, width - side, plot.y - top),
+            Rect(side, below, width - side, bottom - below),
+            self.hertz,
+            self.notes,
+        ]

@@ -8,7 +8,6 @@ from typing import Self
 
 import dearpygui.dearpygui as dpg
 
-from host_bridge.display.pictures import BACKGROUND
 from ui.panel.layout import SMALLEST, USUAL, Layout, Rect
 from ui.panel.state.editor import Tool
 from ui.panel.state.session import Session
@@ -16,7 +15,7 @@ from ui.panel.state.workspace import Workspace
 from ui.panel.widgets import axes, bars, sidebar, style
 from ui.panel.widgets.commands import Commands, commands
 from ui.panel.widgets.dialog import Dialog, Toast
-from ui.panel.widgets.form import Area, Command
+from ui.panel.widgets.form import Area, Command, inside
 from ui.panel.widgets.keys import Keyboard, shortcuts
 from ui.panel.widgets.plot import Picture, Plot, turn_wheel
 from ui.panel.widgets.status import status
@@ -39,15 +38,17 @@ class Window:
         root = dpg.add_window(no_scrollbar=True, no_scroll_with_mouse=True, no_background=True)
         self._root = root
         self._areas: defaultdict[object, Area] = defaultdict(lambda: Area(look, root))
-        self._dialog = Dialog(look, workspace.notices)
+        self._ground = dpg.add_viewport_drawlist(front=False)
+        self._ground_rects: list[Rect] = []
+        self.dialog = Dialog(look, workspace.notices)
         self._toast = Toast(look, workspace.notices)
-        self._picture = Picture(look)
+        self.picture = Picture(look)
         self._keyboard = Keyboard()
         self._session: Session | None = None
-        self._commands = self._gather_commands()
+        self.commands = self._gather_commands()
         self._title = ""
         self._mouse: object = None
-        self._used_at = time.monotonic()
+        self._used_at = self._drawn_at = time.monotonic()
         with dpg.handler_registry():
             dpg.add_mouse_wheel_handler(callback=self._turn_wheel)
             dpg.add_key_down_handler(callback=lambda: None)
@@ -63,7 +64,7 @@ class Window:
             min_height=px(SMALLEST[1]),
             x_pos=40,
             y_pos=40,
-            clear_color=(*style.GROUND, 255),
+            clear_color=(*style.SURFACE, 255),
         )
         dpg.setup_dearpygui()
         dpg.set_primary_window(self._root, True)
@@ -72,18 +73,28 @@ class Window:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._picture.close()
+        self.picture.close()
         dpg.destroy_context()
 
     def run(self) -> None:
         """Draw frames until the user closes the window."""
         while dpg.is_dearpygui_running():
-            began = time.monotonic()
             self.frame()
-            time.sleep(max(0.002, began + 1 / self._frame_rate() - time.monotonic()))
+            self.rest(in_use=time.monotonic() - self._used_at < _ATTENTION_SECONDS)
+
+    def rest(self, *, in_use: bool) -> None:
+        """Sleep until the next frame is due."""
+        if in_use:
+            rate = _IN_USE
+        elif self._session and self._session.transport.playing:
+            rate = _PLAYING
+        else:
+            rate = _WORKING if self._workspace.busy or self.picture.busy else _IDLE
+        time.sleep(max(0.002, self._drawn_at + 1 / rate - time.monotonic()))
 
     def frame(self) -> None:
         """Draw, act on what the user did, and bring the widgets up to date."""
+        self._drawn_at = time.monotonic()
         dpg.render_dearpygui_frame()
         workspace, catching = self._workspace, self._workspace.notices.catching
         calls, mouse = dpg.get_callback_queue() or [], dpg.get_mouse_pos(local=False)
@@ -96,58 +107,64 @@ class Window:
             with catching():
                 if command.enabled():
                     command.run()
+        if self._session and self._session.editor.busy:
+            workspace.notices.dismiss()
         workspace.tick()
         if workspace.session is not self._session:
             self._session = workspace.session
-            self._commands = self._gather_commands()
-            self._dialog.close()
+            self.commands = self._gather_commands()
+            self.dialog.close()
             for area in self._areas.values():
                 area.hide()
         self._show_areas()
         self._show_title()
 
     def _show_areas(self) -> None:
-        workspace, session, table = self._workspace, self._session, self._commands
+        workspace, session, table = self._workspace, self._session, self.commands
         scale = self._style.scale
         layout = Layout(
             max(SMALLEST[0], dpg.get_viewport_client_width() / scale),
             max(SMALLEST[1], dpg.get_viewport_client_height() / scale),
         )
 
-        def show(
-            rect: Rect,
-            build: Callable[..., object],
-            *inputs: object,
-            fill: style.Colour = style.SURFACE,
-        ) -> None:
+        def show(rect: Rect, build: Callable[..., object], *inputs: object) -> None:
             with workspace.notices.catching():
-                self._areas[build].show(rect, build, *inputs, fill=fill)
+                self._areas[build].show(rect, build, *inputs)
 
+        self._show_ground(layout.ground(empty=session is None))
         asked = bool(session and session.region)
         show(layout.header, bars.header, workspace, table, asked, len(workspace.waiting))
         if session is None:
-            show(layout.welcome, welcome, workspace, table, fill=style.CLEAR)
+            show(layout.welcome, welcome, workspace, table)
         else:
             document, working = session.document, session.fitting.busy or bool(session.delivery)
-            show(layout.sources, sidebar.sources, session, self._dialog, document.sources)
+            show(layout.sources, sidebar.sources, session, self.dialog, document.sources)
             offered = bool(document.suggestions)
             show(layout.actions, sidebar.actions, session, table, working, offered)
             show(layout.toolbar, bars.toolbar, session, table, session.editor.tool is Tool.BRUSH)
             show(layout.transport, bars.transport, session, table)
             if session.view.width > 1:
                 with workspace.notices.catching():
-                    self._picture.follow(session)
-            blank = style.CLEAR if self._picture.shown else BACKGROUND
-            show(layout.plot, Plot, session, self._picture, fill=blank)
-            show(layout.overview, axes.overview, session, fill=style.CLEAR)
-            show(layout.ruler, axes.ruler, session, fill=style.CLEAR)
-            show(layout.hertz, axes.hertz, session, fill=style.CLEAR)
-            show(layout.notes, axes.notes, session, fill=style.CLEAR)
+                    self.picture.follow(session)
+            show(layout.plot, Plot, session, self.picture)
+            show(layout.overview, axes.overview, session)
+            show(layout.ruler, axes.ruler, session)
+            show(layout.hertz, axes.hertz, session)
+            show(layout.notes, axes.notes, session)
         show(layout.status, status, workspace)
         with workspace.notices.catching():
-            self._dialog.refresh(layout.window)
+            self.dialog.refresh(layout.window)
         over = layout.plot if session else layout.welcome
-        self._toast.refresh(None if self._dialog.is_open else over)
+        self._toast.refresh(None if self.dialog.is_open else over)
+
+    def _show_ground(self, rects: list[Rect]) -> None:
+        """Fill only what differs from the bars' colour: with no graphics card, each pixel costs."""
+        if rects != self._ground_rects:
+            self._ground_rects, px = rects, self._style.px
+            dpg.delete_item(self._ground, children_only=True)
+            with inside(self._ground):
+                for x, y, width, height in rects:
+                    axes.block((px(x), px(y)), (px(x + width), px(y + height)), style.GROUND)
 
     def _show_title(self) -> None:
         """Keep the title telling how things stand, for when the DAW covers the window."""
@@ -161,16 +178,16 @@ class Window:
             dpg.set_viewport_title(title)
 
     def _gather_commands(self) -> Commands:
-        table = commands(self._workspace, self._dialog)
+        table = commands(self._workspace, self.dialog)
         if self._workspace.session:
-            listing = partial(shortcuts, self._dialog, list(table.values()))
+            listing = partial(shortcuts, self.dialog, list(table.values()))
             table["help"] = Command("Shortcuts", listing, "F1")
         return table
 
     def _keyed_commands(self) -> list[Command]:
-        if self._dialog.is_open:
-            return [Command("", self._dialog.close, "Esc")]
-        keyed = list(self._commands.values())
+        if self.dialog.is_open:
+            return [Command("", self.dialog.close, "Esc")]
+        keyed = list(self.commands.values())
         if session := self._session:
             for number, source in enumerate(session.document.sources[:9], 1):
                 choose = partial(setattr, session.editor, "source_key", source.key)
@@ -180,10 +197,3 @@ class Window:
     def _turn_wheel(self, _: object, notches: float) -> None:
         if self._session:
             turn_wheel(self._session, notches)
-
-    def _frame_rate(self) -> int:
-        if time.monotonic() - self._used_at < _ATTENTION_SECONDS:
-            return _IN_USE
-        if self._session and self._session.transport.playing:
-            return _PLAYING
-        return _WORKING if self._workspace.busy or self._picture.busy else _IDLE

@@ -77,4 +77,7 @@ def test_pixels_take_the_colour_of_their_source_or_side():
     tinted = pictures.by_source(bright, stems, [(0, 255, 0), (255, 0, 0)])
     assert tinted[rows, 10].argmax(axis=1).tolist() == [1, 0]
     panned = pictures.by_position(bright, spectrum.power(mix, view))
-    assert panned[rows, 10].argmax(axis=1).tolist() == [2, 0]
+    assert panned[rows, 10].argmax(axis=1).tolist() == [
+        np.argmax(pictures.LEFT),
+        np.argmax(pictures.RIGHT),
+    ]

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -13,12 +14,12 @@ from tests.needs import need_programs
 from tests.screen import private_screen, running, wait_for
 from ui.panel.layout import USUAL, Layout
 
-PATIENCE = 240
-"""Seconds to wait for anything. A first run compiles the engine, perhaps on a busy machine."""
+PATIENCE = 400
+"""Seconds to wait for anything. On a busy machine the panel's fits give way to all else."""
 
 
 class Panel:
-    """Input queues up in order however slow the frames are, so no step here depends on timing."""
+    """Input queues up in order however slow the frames are, so its timing never matters."""
 
     def __init__(self, screen, process):
         self.screen, self.process = screen, process
@@ -43,7 +44,17 @@ class Panel:
             assert self.process.poll() is None, f"the panel ended before {what}"
             return condition()
 
-        return wait_for(checked, what, PATIENCE)
+        try:
+            return wait_for(checked, what, PATIENCE)
+        except AssertionError as error:
+            picture = Path(os.environ["SEPPLUGIN_HOME"], "screen.png")
+            self.screen.screenshot(picture)
+            error.add_note(f"The screen at that moment: {picture}")
+            raise
+
+    def insist(self, action, condition, what):
+        """Repeat a harmless action until it has worked: its widget may not be drawn yet."""
+        self.wait(lambda: condition() or action() or time.sleep(0.3), what)
 
     def wait_for_title(self, words):
         self.wait(lambda: words in self.title, f"{words!r} in the title")
@@ -53,7 +64,9 @@ class Panel:
         return self.marks
 
     def press(self, *keys):
-        self.screen.xdotool("key", *keys)
+        for key in keys:
+            self.screen.xdotool("key", "--delay", 0, key)
+            time.sleep(0.03)  # any sooner, and the same key again passes for its auto-repeat
 
     def type(self, text):
         self.screen.xdotool("type", "--", text)
@@ -69,13 +82,14 @@ class Panel:
         self.screen.xdotool("mousedown", 1)
         for point in points[1:]:
             self.move(*point)
+            self.press("F12")  # does nothing, but keeps slow frames from merging two moves
         self.screen.xdotool("mouseup", 1)
 
     def draw(self, whole, places):
         """Drag through seconds and hertz, while the spectrogram shows the view `whole`."""
         plot = self.layout.plot
         view = whole.sized(plot.width, plot.height)
-        pixels = np.array([(view.x(time), view.y(hertz)) for time, hertz in places])
+        pixels = np.array([(view.x(second), view.y(hertz)) for second, hertz in places])
         self.drag(pixels.clip(1, (plot.width - 1, plot.height - 1)) + plot[:2])
 
 

@@ -4,11 +4,12 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+from host_bridge.display.pictures import COLOURS
 from host_bridge.job import Job, job_marks, load_job, save_job
 from sepplugin import InputError
 from sepplugin.marks import Marks, Span
 from sepplugin.parameters import Settings
-from ui.panel.state.document import COLOURS, Document
+from ui.panel.state.document import Document
 
 REGION = Job.parse({"audio": "take.wav", "start": 12, "position": 95.5})
 

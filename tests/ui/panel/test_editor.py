@@ -88,6 +88,18 @@ def test_a_small_mark_under_a_large_one_can_be_moved_and_deleted(editor):
     assert editor.document.marks == (span,)
 
 
+def test_a_selected_box_is_resized_by_a_corner_and_a_range_by_an_edge(editor):
+    drag(editor, Tool.BOX, (50, 300), (100, 400))
+    drag(editor, Tool.RANGE, (160, 0), (190, 0))
+    drag(editor, Tool.SELECT, (70, 350))
+    drag(editor, Tool.SELECT, (102, 298), (20, 100))
+    drag(editor, Tool.SELECT, (175, 600))
+    drag(editor, Tool.SELECT, (160, 600), (130, 500))
+    box, span = editor.document.marks
+    assert (box.start, box.end, box.low, box.high) == (10.2, 10.5, 400, 3200)
+    assert (span.start, span.end) == (11.3, 11.9)
+
+
 def test_a_rectangle_selects_the_marks_inside_it_and_is_the_area(editor):
     drag(editor, Tool.BOX, (50, 300), (100, 400))
     drag(editor, Tool.BOX, (120, 300), (190, 400))

@@ -1,10 +1,30 @@
 """Slow work, kept off the window's thread."""
 
+import os
+import sys
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any, TypeVar
 
 T = TypeVar("T")
+
+
+def made_to_yield(make: Callable[[], T]) -> T:
+    """Return `make()`, whose threads will give way to the window, the sound and the DAW.
+
+    On Linux a thread inherits the priority of the one that starts it. Elsewhere this changes
+    nothing: those systems favour the window in front by themselves.
+    """
+
+    def lowered() -> T:
+        if sys.platform == "linux":
+            with suppress(OSError):
+                os.nice(10)  # here, that is this thread's alone
+        return make()
+
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(lowered).result()
 
 
 class Chore:
@@ -24,8 +44,8 @@ class Chore:
             self._pending[0].cancel()
         self._pending = self._thread.submit(work), then
 
-    def poll(self) -> None:
-        if self._pending and self._pending[0].done():
+    def poll(self, *, wait: bool = False) -> None:
+        if self._pending and (wait or self._pending[0].done()):
             (future, then), self._pending = self._pending, None
             then(future.result())
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
+from host_bridge.display.pictures import COLOURS
 from host_bridge.job import Job
 from sepplugin.errors import InputError
 from sepplugin.marks import REST, Mark, Marks, source_key
@@ -13,14 +14,6 @@ from sepplugin.roles import Role
 
 VERSION = 1
 
-# Each is as far as it can be from those before it, under all three kinds of colour blindness too.
-COLOURS = tuple(
-    (value >> 16, value >> 8 & 255, value & 255)
-    for value in (
-        *(0xFFB02E, 0x4AA8FF, 0xF06292, 0x5EEAC4, 0xE4ED93, 0xC054AE, 0xB7D2FF, 0xA5785D),
-        *(0x666FF6, 0x818130, 0xC9AE81, 0xA5B754, 0xF681C9, 0xDB811E, 0xA5F6F6, 0xC0F666),
-    )
-)
 MOST_SOURCES = len(COLOURS)
 PRESETS = {
     "Karaoke": ("vocals", "band"),

@@ -1,6 +1,7 @@
 """The tools: what pressing, dragging and releasing on the spectrogram do to the document."""
 
 import math
+import statistics
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 from host_bridge.display.sound import Sound
 from host_bridge.display.spectrum import snap_pitch
 from host_bridge.display.view import Point, View
-from sepplugin.marks import Box, Claim, Mark, Pitch, Polygon, Span, Stroke
+from sepplugin.marks import Box, Claim, Mark, Pitch, Points, Polygon, Span, Stroke
 from ui.panel.state import geometry
 from ui.panel.state.document import Document, Source
 from ui.panel.state.history import History
@@ -38,6 +39,8 @@ class _Gesture:
     dragged: bool = False
     held: list[Mark] = field(default_factory=list)
     """The marks being moved, or those that the eraser spares."""
+    anchor: Point | None = None
+    """The corner that stays, if the held mark is being resized."""
     pitches: dict[int, Point] = field(default_factory=dict)
 
 
@@ -133,7 +136,9 @@ class Editor:
     def press(self, view: View, pixel: Point, *, shift: bool = False) -> None:
         gesture = self._gesture = _Gesture(self.tool, view, shift, [pixel])
         if self.tool is Tool.SELECT:
-            gesture.held = self._pick(view, pixel, add=shift)
+            if len(selected := self.selected) == 1:
+                gesture.anchor = geometry.far_corner(selected[0], view, pixel)
+            gesture.held = selected if gesture.anchor else self._pick(view, pixel, add=shift)
             return
         self.select([])
         if self.tool is Tool.ERASER:
@@ -166,7 +171,8 @@ class Editor:
         if gesture is None or gesture.tool is Tool.ERASER:
             return None
         if not draft:
-            return None if gesture.held else gesture.view.time(gesture.pixels[0][0])
+            clicked = not (gesture.held or gesture.dragged)
+            return gesture.view.time(gesture.pixels[0][0]) if clicked else None
         if gesture.tool is not Tool.SELECT:
             self.history.commit(self.document.with_marks(draft))
         elif gesture.held:
@@ -222,6 +228,9 @@ class Editor:
             seconds = round(self.brush * view.seconds / view.width, 5) or 1e-5
             octaves = round(self.brush * view.octaves / view.height, 4)
             return (Stroke(**said, points=points, brush_seconds=seconds, brush_octaves=octaves),)
+        if gesture.anchor and gesture.dragged:
+            anchor = geometry.place(view, gesture.anchor)
+            return (geometry.stretched(gesture.held[0], anchor, points[-1]),)
         if tool is Tool.SELECT and gesture.held and gesture.dragged:
             return tuple(geometry.moved(mark, end - start, high / low) for mark in gesture.held)
         if tool in (Tool.BOX, Tool.SELECT) and start != end and low != high:
@@ -231,5 +240,14 @@ class Editor:
         if tool is Tool.LASSO and len(points) >= 3:
             return (Polygon(**said, points=points),)
         if tool is Tool.PEN and len(gesture.pitches) >= 2:
-            return (Pitch(**said, points=tuple(sorted(gesture.pitches.values()))),)
+            return (Pitch(**said, points=_steadied(sorted(gesture.pitches.values()))),)
         return ()
+
+
+def _steadied(line: list[Point]) -> Points:
+    """Return a pitch line without the slips of single points."""
+    pitches = [hertz for _, hertz in line]
+    return tuple(
+        (time, statistics.median_low(pitches[max(index - 2, 0) : index + 3]))
+        for index, (time, _) in enumerate(line)
+    )

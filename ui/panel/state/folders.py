@@ -8,13 +8,14 @@ from host_bridge.storage import file_errors
 MOST_LISTED = 500
 
 
-def listing(folder: Path, suffixes: Collection[str]) -> list[tuple[Path, bool]]:
-    """Return the subfolders and the files with these suffixes, each with whether it is a folder."""
+def listing(folder: Path, suffixes: Collection[str] | None) -> list[tuple[Path, bool]]:
+    """Return the subfolders, and the files with these suffixes or any; each with which it is."""
     with file_errors("read", folder):
         visible = [path for path in folder.iterdir() if not path.name.startswith(".")]
     entries = [(path, _is_folder(path)) for path in visible]
-    wanted = [entry for entry in entries if entry[1] or entry[0].suffix.lower() in suffixes]
-    return sorted(wanted, key=lambda entry: (not entry[1], entry[0].name.casefold()))
+    if suffixes is not None:
+        entries = [entry for entry in entries if entry[1] or entry[0].suffix.lower() in suffixes]
+    return sorted(entries, key=lambda entry: (not entry[1], entry[0].name.casefold()))
 
 
 def typed(folder: Path, text: str) -> tuple[Path, bool]:

@@ -53,6 +53,25 @@ def moved(mark: Mark, seconds: float, ratio: float) -> Mark:
     return mark.model_copy(update=changes)
 
 
+def far_corner(mark: Mark, view: View, pixel: Point) -> Point | None:
+    """If `pixel` is on a corner of a box or an edge of a range, return the opposite one's pixel."""
+    if not isinstance(mark, Span | Box):
+        return None
+    corners = view.pixels(mark)
+    distances = abs(corners - pixel)
+    if (distances.min(axis=0)[: 1 if isinstance(mark, Span) else 2] > 2 * REACH).any():
+        return None
+    x, y = corners[distances.argmax(axis=0), (0, 1)].tolist()
+    return x, y
+
+
+def stretched(mark: Mark, one: Point, other: Point) -> Mark:
+    """Return a box or a range that reaches between two places, in seconds and hertz."""
+    (start, end), (low, high) = map(sorted, zip(one, other, strict=True))
+    band = {"low": low, "high": high} if isinstance(mark, Box) else {}
+    return mark.model_copy(update={"start": start, "end": end} | band)
+
+
 def rubbed(mark: Mark, view: View, pixel: Point, reach: int) -> list[Mark]:
     """Return what the eraser leaves of a mark it touches: pieces of a line, nothing of an area."""
     if not isinstance(mark, Stroke | Pitch):

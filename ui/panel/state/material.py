@@ -61,7 +61,7 @@ def holds_marks(path: Path) -> bool:
 
 
 def demo_job() -> Job:
-    return write_demo(home() / "demo")
+    return write_demo(home() / "demo", overwrite=True)
 
 
 def notes_of(path: Path, source: str) -> list[Mark]:

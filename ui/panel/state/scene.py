@@ -1,6 +1,6 @@
 """What the spectrogram shows, as a value: when it changes, it is painted again."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 
 import numpy as np
@@ -52,7 +52,7 @@ class Overlay:
 
 
 class Painter:
-    """Turns a scene into pixels, and paints only the half that has changed."""
+    """Turns a scene into pixels, and paints only what has changed."""
 
     def __init__(self, font: ImageFont.FreeTypeFont) -> None:
         self._font = font
@@ -63,5 +63,14 @@ class Painter:
         if self._backdrop is None or self._backdrop[0] != backdrop:
             self._backdrop = backdrop, backdrop.paint()
         if self._overlay is None or self._overlay[0] != overlay:
-            self._overlay = overlay, overlay.paint(self._font)
+            self._overlay = overlay, self._layer(overlay)
         return pictures.texture(self._backdrop[1], self._overlay[1])
+
+    def _layer(self, overlay: Overlay) -> Image.Image:
+        """Paint the marks. Most edits add one, and then only that one is painted."""
+        if self._overlay:
+            old, layer = self._overlay
+            if old == replace(overlay, marks=overlay.marks[: len(old.marks)]):
+                added = replace(overlay, marks=overlay.marks[len(old.marks) :], suggestions=())
+                return Image.alpha_composite(layer, added.paint(self._font))
+        return overlay.paint(self._font)

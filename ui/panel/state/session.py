@@ -4,7 +4,7 @@ import itertools
 import time
 from pathlib import Path
 
-from host_bridge.display.pictures import Ink
+from host_bridge.display.pictures import COLOURS, Ink
 from host_bridge.display.view import Point, View
 from host_bridge.effects import parse_chain
 from host_bridge.job import Job, save_job
@@ -16,7 +16,7 @@ from sepplugin.marks import Box, Mark, Marks, Span
 from sepplugin.suggest import least_sure, suggest_marks
 from ui.panel.state.autosave import Autosave
 from ui.panel.state.chores import Chore
-from ui.panel.state.document import COLOURS, Document
+from ui.panel.state.document import Document
 from ui.panel.state.editor import Editor
 from ui.panel.state.fitting import Fitting, Take
 from ui.panel.state.material import Material, notes_of
@@ -49,13 +49,12 @@ class Session:
         self.contrast = 0.5
         self.show_marks = True
         self.format = material.job.format
-        self.unsure: Box | None = None
-        """Where the user was last advised to mark."""
         self.delivery: Task | None = None
         self.pointer: Point | None = None
         """The pixel under the mouse, while it is over the spectrogram."""
         self._server, self._notices = server, notices
         self._errand = Chore("errand")
+        self._saving = Chore("autosave")
         self._autosave = Autosave(material.job.name)
         self._seen = self._saved = self._shared = material.document
         self._changed_at = 0.0
@@ -75,7 +74,7 @@ class Session:
     def busy(self) -> bool:
         """Whether anything is under way that will change what is shown."""
         working = self.fitting.busy or self._errand.busy or self.delivery is not None
-        return working or self._saved is not self.document
+        return working or self._saving.busy or self._saved is not self.document
 
     @property
     def fraction(self) -> float:
@@ -131,13 +130,13 @@ class Session:
 
     def point_to_doubt(self) -> None:
         def show(box: Box | None) -> None:
-            self.unsure = box
             if box is None:
                 self._notices.say("No place stands out. Solo each stem, and mark what is wrong.")
                 return
             self.editor.select([], marquee=box)
             self.show_all()
-            self._notices.say("The model is least sure here. Listen, and mark whose sound it is.")
+            text = "The model is least sure here. Mark whose sound it is."
+            self._notices.show(Notice(text, action=("Listen", self.transport.play_area)))
 
         evidence = self._evidence()
         self._errand.start(lambda: least_sure(*evidence), show)
@@ -145,11 +144,14 @@ class Session:
     def suggest(self) -> None:
         def offer(marks: list[Mark]) -> None:
             self.editor.offer(marks)
-            if not marks:
-                self._notices.say("The model is not sure enough of anything new to suggest it.")
+            self._notices.say(
+                "The suggestions are dashed. Accept or delete them all, or select some first."
+                if marks
+                else "The model is not sure enough of anything new to suggest it."
+            )
 
-        evidence = self._evidence()
-        self._errand.start(lambda: suggest_marks(*evidence), offer)
+        evidence, annotator = self._evidence(), self.document.settings.annotator
+        self._errand.start(lambda: suggest_marks(*evidence, annotator=annotator), offer)
 
     def save(self, path: Path) -> None:
         """Save the work as a job. Another file is replaced only if the user then agrees."""
@@ -199,6 +201,7 @@ class Session:
             self._follow_fit,
             self._follow_delivery,
             self._errand.poll,
+            self._saving.poll,
             self._follow_sound,
         ):
             with self._notices.catching():
@@ -207,7 +210,8 @@ class Session:
     def close(self) -> None:
         with self._notices.catching():
             self._keep()
-        for part in (self.transport, self.fitting, self._errand, self._autosave):
+            self._saving.poll(wait=True)
+        for part in (self.transport, self.fitting, self._errand, self._saving, self._autosave):
             part.close()
 
     def _evidence(self) -> tuple[dict, int, Marks, float]:
@@ -216,12 +220,12 @@ class Session:
         if take is None:
             raise InputError("Separate first; advice comes from the result.")
         sources, marks = take.document.sources, take.document.marks
-        stems = {source.name: take.dry[source.key].clip.audio for source in sources}
+        stems = {source.name: take.dry[source.key].audio for source in sources}
         return stems, mix.rate, Marks.parse({"sources": list(stems), "marks": marks}), mix.start
 
     def _follow_edits(self) -> None:
         if self.document is not self._seen:
-            self._seen, self._changed_at, self.unsure = self.document, time.monotonic(), None
+            self._seen, self._changed_at = self.document, time.monotonic()
         if not self.editor.busy and time.monotonic() - self._changed_at > _SETTLE_SECONDS:
             self._keep()
             if self.fitting.is_due(self.document):
@@ -234,7 +238,7 @@ class Session:
             job = self.job
             if self.region and self._shared is not self.document:
                 self.region.job, self._shared = job, self.document
-            self._autosave.save(job)
+            self._saving.start(lambda: self._autosave.save(job))
 
     def _follow_fit(self) -> None:
         self.fitting.poll()
@@ -264,8 +268,6 @@ class Session:
             raise InputError(task.error)
 
     def _follow_sound(self) -> None:
-        if self.editor.marquee is not self.unsure:
-            self.unsure = None
         self.transport.follow(self.fitting.take, self.fitting.previous, self.editor.area)
 
 

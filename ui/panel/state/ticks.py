@@ -9,6 +9,7 @@ from host_bridge.text import format_time
 _NOTES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
 _TIME_STEPS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60)
 _LONG_STEPS = (120, 300, 600, 1800, 3600)
+_ROUNDNESS = ((1.0,), (2, 5), (3, 7), (1.5, 4), (6, 8, 9), (1.2, 2.5, 3.5), (1.1, 1.3, 1.7, 4.5))
 
 Ticks = list[tuple[float, str]]
 """Pixels along the axis, and labels."""
@@ -30,8 +31,7 @@ def time_ticks(view: View, gap: float) -> Ticks:
 
 def hertz_ticks(view: View, gap: float) -> Ticks:
     """Return the roundest frequencies that fit."""
-    tiers = [[1], [2, 5], [3, 7], [1.5, 4], [6, 8, 9], [1.2, 2.5, 3.5], [1.1, 1.3, 1.4, 1.7, 4.5]]
-    tiers = tiers[: 2 if view.octaves > 6 else None]
+    tiers = _ROUNDNESS[: 2 if view.octaves > 6 else None]
     values = (first * 10**power for tier in tiers for first in tier for power in range(1, 5))
     labelled = ((hz, f"{hz / 1000:g}k" if hz >= 1000 else f"{hz:g}") for hz in values)
     return _spread(view, gap, labelled)

@@ -58,6 +58,11 @@ class Transport:
             self._since = self.deck.position
             self._player.play()
 
+    def play_area(self) -> None:
+        self.area_only = True
+        if not self.playing:
+            self.toggle()
+
     def seek(self, time: float) -> None:
         self._since = min(max(self.mix.sample(time), 0), self.mix.clip.samples - 1)
         self.deck.seek(self._since)

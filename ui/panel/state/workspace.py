@@ -11,7 +11,7 @@ from host_bridge.job import Job, load_job
 from host_bridge.server import Access, Event, Region, Server
 from sepplugin.errors import InputError
 from ui.panel.state import autosave
-from ui.panel.state.chores import Chore
+from ui.panel.state.chores import Chore, made_to_yield
 from ui.panel.state.material import Material, demo_job, holds_marks, job_of
 from ui.panel.state.notices import Notice, Notices
 from ui.panel.state.session import Session
@@ -31,7 +31,9 @@ class Workspace:
         self.recent = autosave.recent()
         self._wanted_port = port
         self._events: SimpleQueue[Event] = SimpleQueue()
-        self._server = Server(exchange, access=access, on_event=self._events.put)
+        self._server = made_to_yield(
+            lambda: Server(exchange, access=access, on_event=self._events.put)
+        )
         self._opening = Chore("opening")
         self._stack = ExitStack()
 

@@ -2,9 +2,9 @@
 
 from functools import partial
 
+from host_bridge.display.pictures import COLOURS
 from host_bridge.text import format_time
 from ui.panel.layout import Rect
-from ui.panel.state.document import COLOURS
 from ui.panel.state.editor import Tool
 from ui.panel.state.scene import Look
 from ui.panel.state.session import Session

@@ -28,7 +28,7 @@ class _Browser:
     title: str
     verb: str
     folder: Path
-    suffixes: Collection[str]
+    suffixes: Collection[str] | None
     choose: Callable[[Path], object]
     name: str = ""
     back: Callable[[], object] | None = None
@@ -37,7 +37,7 @@ class _Browser:
 
     def show(self) -> None:
         entries = listing(self.folder, self.suffixes)
-        self.dialog.open(self.title, 640, 540, partial(self._build, entries), self.back)
+        self.dialog.open(self.title, 640, 540, partial(self._build, entries), back=self.back)
 
     def _go(self, folder: Path) -> None:
         replace(self, folder=folder.resolve()).show()
@@ -94,7 +94,7 @@ def open_file(
     title: str,
     folder: Path,
     choose: Callable[[Path], object],
-    suffixes: Collection[str] = (*SUFFIXES, *MARK_SUFFIXES),
+    suffixes: Collection[str] | None = (*SUFFIXES, *MARK_SUFFIXES),
     back: Callable[[], object] | None = None,
 ) -> None:
     _Browser(dialog, title, "Open", _existing(folder), suffixes, choose, back=back).show()

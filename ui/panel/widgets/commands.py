@@ -12,7 +12,7 @@ from ui.panel.state.workspace import Workspace
 from ui.panel.widgets import browser
 from ui.panel.widgets.dialog import Dialog
 from ui.panel.widgets.form import Command
-from ui.panel.widgets.settings import advanced
+from ui.panel.widgets.settings import Advanced
 
 Commands = dict[object, Command]
 
@@ -83,7 +83,7 @@ def commands(workspace: Workspace, dialog: Dialog) -> Commands:
             lambda: session.region and not session.delivery,
         ),
         "close": Command("Close the region", workspace.close_session, "Ctrl+W"),
-        "advanced": Command("Advanced settings", lambda: advanced(dialog, session)),
+        "advanced": Command("Advanced settings", Advanced(dialog, session).show),
         **_editing(session),
         **_separating(session),
         **_hearing(session),

@@ -5,9 +5,10 @@ from functools import partial
 from pathlib import Path
 
 from host_bridge.audio import SUFFIXES
+from host_bridge.display.pictures import COLOURS
 from sepplugin.roles import ROLES, guess_role
 from ui.panel.layout import Rect
-from ui.panel.state.document import COLOURS, Source
+from ui.panel.state.document import Source
 from ui.panel.state.session import Session
 from ui.panel.state.transport import Hearing
 from ui.panel.widgets import browser, icons, style
@@ -109,7 +110,7 @@ class Details:
             "Add MIDI", (".mid", ".midi"), partial(self._session.add_midi, self._key)
         )
         form.button("Add…", midi, _LEFT, 244, 80)
-        form.text("Its notes arrive as marks", _LEFT + 94, 259, colour=style.FAINT)
+        form.text("Its notes arrive as marks", _LEFT + 94, 259, colour=style.MUTED)
 
     def _asking(
         self, title: str, suffixes: Collection[str], choose: Callable[[Path], object]
@@ -133,7 +134,7 @@ class Details:
             _LEFT + 94,
             y + 15,
             _WIDE - 134,
-            colour=lambda: style.TEXT if paths() else style.FAINT,
+            colour=lambda: style.TEXT if paths() else style.MUTED,
         )
         remove = Command("Remove", clear, enabled=paths)
         form.icon(lambda: icons.CLOSE * bool(paths()), remove, _LEFT + _WIDE - 32, y)

@@ -34,7 +34,7 @@ class _Float:
         if rect != self._rect:
             self._rect = rect
             dpg.configure_item(self._window, show=True, **Form(self._style).place(*rect))
-        self._area.show(Rect(0, 0, rect.width, rect.height), build, *inputs, fill=style.CLEAR)
+        self._area.show(Rect(0, 0, rect.width, rect.height), build, *inputs)
 
     def _hide(self) -> None:
         if self._rect:
@@ -49,7 +49,7 @@ class Dialog(_Float):
     def __init__(self, look: Style, notices: Notices) -> None:
         super().__init__(look, modal=True)
         self._notices = notices
-        self._content: tuple[str, float, float, Build] | None = None
+        self._content: tuple[str, float, float, Build, Callable[[], object]] | None = None
         self._back: Callable[[], object] | None = None
         theme = look.theme(PopupBg=style.SURFACE, WindowRounding=(10,), WindowBorderSize=(1,))
         dpg.bind_item_theme(self._window, theme)
@@ -64,10 +64,11 @@ class Dialog(_Float):
         width: float,
         height: float,
         build: Build,
+        depends_on: Callable[[], object] = tuple,
         back: Callable[[], object] | None = None,
     ) -> None:
-        """Show what `build` adds. `back` is called when the dialog closes."""
-        self._content, self._back = (title, width, height, build), back
+        """Show what `build` adds, anew when `depends_on()` changes. Closing it calls `back`."""
+        self._content, self._back = (title, width, height, build, depends_on), back
         self._notices.dismiss()
 
     def close(self) -> None:
@@ -79,9 +80,9 @@ class Dialog(_Float):
         if self._content is None:
             self._hide()
             return
-        title, width, height, build = self._content
+        title, width, height, build, depends_on = self._content
         rect = Rect((window.width - width) // 2, (window.height - height) // 2, width, height)
-        self._show(rect, self._frame, title, build)
+        self._show(rect, self._frame, title, build, depends_on())
 
     def error_line(self, form: Form, x: float, y: float, width: float) -> None:
         def error() -> str:
@@ -99,7 +100,7 @@ class Dialog(_Float):
 
         return wrapped
 
-    def _frame(self, form: Form, rect: Rect, title: str, build: Build) -> None:
+    def _frame(self, form: Form, rect: Rect, title: str, build: Build, _: object) -> None:
         form.text(title, 24, 31, rect.width - 90, font="heading")
         form.icon(icons.CLOSE, Command("", self.close), rect.width - 48, 16)
         build(form, rect)
@@ -113,7 +114,7 @@ class Toast(_Float):
         dpg.bind_item_theme(self._window, theme)
 
     def refresh(self, over: Rect | None) -> None:
-        """Show the present notice at the top of `over`."""
+        """Show the present notice at the foot of `over`."""
         if over is None or (notice := self._notices.current) is None:
             self._hide()
             return
@@ -123,7 +124,12 @@ class Toast(_Float):
         lines = sum(1 if length <= room else 1.08 * length // room + 1 for length in lengths)
         width, height = room + margins, 28 + 16 * min(lines, 12)
         self._show(
-            Rect(over.x + (over.width - width) // 2, over.y + 10, width, height),
+            Rect(
+                over.x + (over.width - width) // 2,
+                over.y + over.height - height - 10,
+                width,
+                height,
+            ),
             self._build,
             notice,
             room,

@@ -38,12 +38,9 @@ class Form:
         self.style = style
         self._watches: list[list[Any]] = []
 
-    def watch(self, value: Live[T], apply: Callable[[T], object]) -> None:
+    def watch(self, value: Callable[[], Any], apply: Callable[[Any], object]) -> None:
         """Call `apply` with the value at the next refresh, and again whenever it has changed."""
-        if callable(value):
-            self._watches.append([value, apply, _UNSET])
-        else:
-            apply(value)
+        self._watches.append([value, apply, _UNSET])
 
     def refresh(self) -> None:
         for watch in self._watches:
@@ -98,8 +95,8 @@ class Form:
             dpg.bind_item_font(item, self.style.font(font, line))
 
         dpg.bind_item_theme(item, self.style.theme(FramePadding=(0, 0)))
-        self.watch(text, show)
-        self.watch(colour, lambda now: dpg.configure_item(item, color=now))
+        self._bind(text, show)
+        self._bind(colour, lambda now: dpg.configure_item(item, color=now))
         return item
 
     def paragraph(
@@ -124,9 +121,11 @@ class Form:
         align: float = 0.5,
     ) -> Any:
         """Add a button that looks like `kind`, or like `on` while its command is on."""
-        item = dpg.add_button(
-            **self.place(x, y, width, height), callback=lambda: command.enabled() and command.run()
-        )
+        place = self.place(x, y, width, height)
+        # Dear PyGui shows no tooltip for a button that has a position of its own.
+        with dpg.group(pos=place.pop("pos")):
+            item = dpg.add_button(**place, callback=lambda: command.enabled() and command.run())
+            self.tip(item, command.title, command.keys)
         self._labelled(item, label, font, dpg.set_item_label)
 
         def look() -> tuple[str | Colour, bool]:
@@ -137,7 +136,6 @@ class Form:
             dpg.bind_item_theme(item, self.style.button(now[0], enabled=now[1], align=align))
 
         self.watch(look, restyle)
-        self.tip(item, command.title, command.keys)
         return item
 
     def icon(self, icon: Live[str], command: Command, x: float, y: float, **more: Any) -> Any:
@@ -229,12 +227,17 @@ class Form:
 
     def tip(self, item: Any, text: str, keys: str = "") -> None:
         if text:
-            with dpg.tooltip(item, delay=0.45) as tooltip:
-                words = dpg.add_text(legible(text), wrap=self.style.px(300), color=colours.TEXT)
-                dpg.bind_item_font(words, self.style.font("text", text))
+            with dpg.tooltip(item, delay=0.45) as tooltip, dpg.group(horizontal=True):
+                dpg.add_text(text, color=colours.TEXT)
                 if keys:
                     dpg.add_text(keys, color=colours.MUTED)
             dpg.bind_item_theme(tooltip, self.style.theme(FramePadding=(0, 0)))
+
+    def _bind(self, value: Live[Any], apply: Callable[[Any], object]) -> None:
+        if callable(value):
+            self.watch(value, apply)
+        else:
+            apply(value)
 
     def _labelled(
         self, item: Any, text: Live[str], font: str, put: Callable[[Any, str], object]
@@ -243,7 +246,7 @@ class Form:
             put(item, legible(now))
             dpg.bind_item_font(item, self.style.font(font, now))
 
-        self.watch(text, show)
+        self._bind(text, show)
 
 
 @contextmanager
@@ -265,12 +268,12 @@ class Area:
         self._item: Any = None
         self._made_of: object = None
 
-    def show(self, rect: Rect, build: Callable[..., object], *inputs: object, fill: Colour) -> None:
+    def show(self, rect: Rect, build: Callable[..., object], *inputs: object) -> None:
         """Show what `build(form, rect, *inputs)` adds, and bring its widgets up to date."""
         if (rect, build, inputs) != self._made_of:
             self.hide()
             self._made_of = rect, build, inputs
-            with inside(self._parent), self._form.pane(rect, fill) as self._item:
+            with inside(self._parent), self._form.pane(rect, colours.CLEAR) as self._item:
                 build(self._form, rect, *inputs)
         self._form.refresh()
 

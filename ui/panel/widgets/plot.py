@@ -7,6 +7,7 @@ import dearpygui.dearpygui as dpg
 import numpy as np
 
 from host_bridge.display import pictures
+from host_bridge.display.pictures import COLOURS
 from host_bridge.display.shapes import bounds, overtones, radii
 from host_bridge.display.view import Point, View
 from sepplugin.marks import Box, Mark, Pitch, Polygon, Span
@@ -14,7 +15,6 @@ from ui.panel.desktop import DENSITY
 from ui.panel.layout import Rect
 from ui.panel.state import geometry
 from ui.panel.state.chores import Chore
-from ui.panel.state.document import COLOURS
 from ui.panel.state.editor import Tool
 from ui.panel.state.scene import Look, Painter
 from ui.panel.state.session import Session
@@ -122,8 +122,11 @@ class Plot:
 
     def _draw_picture(self, _: object) -> None:
         """Stretch the last picture to the present view, until one painted for that arrives."""
+        view = self._session.view
+        if not self._picture.shown or self._picture.shown[1] != view:
+            block((0, 0), (view.width, view.height), pictures.BACKGROUND)
         if self._picture.shown:
-            (texture, old), view = self._picture.shown, self._session.view
+            texture, old = self._picture.shown
             first = round(view.x(old.start)), round(float(view.y(old.high)))
             dpg.draw_image(texture, first, (round(view.x(old.end)), round(float(view.y(old.low)))))
 
@@ -143,8 +146,8 @@ class Plot:
             dpg.draw_polyline(points, closed=True, color=ink, thickness=line)
         elif isinstance(mark, Pitch):
             dpg.draw_polyline(points, color=ink, thickness=2 * line)
-            for overtone in overtones(mark):
-                dpg.draw_polyline(view.pixels(overtone).tolist(), color=(*ink, 150))
+            for overtone in overtones(mark, view):
+                dpg.draw_polyline(overtone.tolist(), color=(*ink, 150))
         else:
             reach = radii(mark, view)
             for dab in np.array(geometry.filled_in(points, max(2, reach.min() / 2))):
@@ -157,7 +160,8 @@ class Plot:
         for mark in selected[:_MOST_OUTLINES]:
             (left, top), (right, bottom) = np.round(bounds(mark, view)).tolist()
             dpg.draw_rectangle((left, top), (right + 1, bottom + 1), color=style.WHITE)
-            for x, y in ((left, top), (right, top), (left, bottom), (right, bottom)):
+            corners = (left, top), (right, top), (left, bottom), (right, bottom)
+            for x, y in corners if len(selected) == 1 and isinstance(mark, Span | Box) else ():
                 block((x - grip, y - grip), (x + grip + 1, y + grip + 1), style.WHITE)
         if marquee:
             (left, top), (right, bottom) = view.pixels(marquee).tolist()

@@ -2,60 +2,95 @@
 
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from sepplugin.parameters import METHODS, PARAMETERS, Parameter, Settings
 from ui.panel.layout import Rect
 from ui.panel.state.session import Session
-from ui.panel.widgets import style
+from ui.panel.widgets import browser, icons, style
 from ui.panel.widgets.dialog import Dialog
 from ui.panel.widgets.form import Command, Form
 
 _ROW = 42
+_LEFT, _WIDE = 170, 150
 
 
-def advanced(dialog: Dialog, session: Session) -> None:
-    def change(name: str, value: Any) -> None:
-        settings = session.document.settings.updated({name: None if value == "" else value})
-        session.edit(replace(session.document, settings=settings))
+class Advanced:
+    """Shows the settings that the chosen method uses, and any other that has been changed."""
 
-    def reset() -> None:
-        session.edit(replace(session.document, settings=Settings()))
+    def __init__(self, dialog: Dialog, session: Session) -> None:
+        self._dialog, self._session = dialog, session
 
-    def add_row(form: Form, name: str, row: Parameter, y: float, width: float) -> None:
-        def value() -> Any:
-            return getattr(session.document.settings, name)
+    def show(self) -> None:
+        self._dialog.open("Advanced settings", 800, 590, self._build, self._names)
 
-        def explain() -> str:
-            return f"{METHODS[value()][0].upper()}{METHODS[value()][1:]}."
+    @property
+    def _settings(self) -> Settings:
+        return self._session.document.settings
 
-        enter = dialog.entering(partial(change, name))
-        label = name.replace("_", " ").capitalize()
-        form.text(label, 24, y + 15, 140)
-        if row.choices:
-            form.menu(value, row.choices, enter, 170, y, 150)
-        elif row.kind is bool:
-            off = Command("", partial(change, name, False), on=lambda: not value())
-            on = Command("", partial(change, name, True), on=value)
-            form.switch({"Off": off, "On": on}, 170, y, 73)
-        else:
-            hint = "automatic" if row.default is None else str(row.default)
-            form.field(lambda: str(value()) * (value() != row.default), enter, 170, y, 150, hint)
-        room = width - 360
-        top = y + (8 if form.style.width(row.help, "small") < room else 1)
-        form.paragraph(
-            explain if name == "method" else row.help, 336, top, room, style.MUTED, "small"
+    def _names(self) -> list[str]:
+        method, changed = self._settings.method, self._settings.changed()
+        return [
+            name
+            for name, row in PARAMETERS.items()
+            if method in (row.methods or METHODS) or name in changed
+        ]
+
+    def _use(self, settings: Settings) -> None:
+        self._session.edit(replace(self._session.document, settings=settings))
+
+    def _change(self, name: str, value: Any) -> None:
+        self._use(self._settings.updated({name: None if value == "" else value}))
+
+    def _build(self, form: Form, rect: Rect) -> None:
+        rows, names = Rect(0, 60, rect.width - 8, rect.height - 126), self._names()
+        with form.pane(rows, style.CLEAR, scroll_to=_ROW * len(names)):
+            for index, name in enumerate(names):
+                y = index * _ROW
+                form.text(name.replace("_", " ").capitalize(), 24, y + 15, _LEFT - 30)
+                self._add_control(form, name, PARAMETERS[name], y)
+                self._add_help(form, name, y, rows.width - _LEFT - _WIDE - 40)
+        reset = Command(
+            "", partial(self._use, Settings()), enabled=lambda: self._settings.changed()
         )
+        foot, done = rect.height - 50, Command("", self._dialog.close)
+        form.button("Reset all", reset, 24, foot, 96)
+        self._dialog.error_line(form, 136, foot + 1, rect.width - 272)
+        form.button("Done", done, rect.width - 120, foot, 96, kind="primary")
 
-    def build(form: Form, rect: Rect) -> None:
-        rows = Rect(0, 60, rect.width - 6, rect.height - 126)
-        with form.pane(rows, style.CLEAR, scroll_to=_ROW * len(PARAMETERS)):
-            for index, (name, row) in enumerate(PARAMETERS.items()):
-                add_row(form, name, row, index * _ROW, rows.width)
-        foot = rect.height - 50
-        defaults = Command("", reset, enabled=lambda: session.document.settings.changed())
-        form.button("Reset all", defaults, 24, foot, 96)
-        dialog.error_line(form, 136, foot + 1, rect.width - 272)
-        form.button("Done", Command("", dialog.close), rect.width - 120, foot, 96, kind="primary")
+    def _add_control(self, form: Form, name: str, row: Parameter, y: float) -> None:
+        def value() -> Any:
+            return getattr(self._settings, name)
 
-    dialog.open("Advanced settings", 780, 590, build)
+        def pick(path: Path) -> None:
+            self._change(name, str(path))
+
+        enter = self._dialog.entering(partial(self._change, name))
+        if row.choices:
+            form.menu(value, row.choices, enter, _LEFT, y, _WIDE)
+        elif row.kind is bool:
+            off = Command("", partial(self._change, name, False), on=lambda: not value())
+            on = Command("", partial(self._change, name, True), on=value)
+            form.switch({"Off": off, "On": on}, _LEFT, y, _WIDE / 2 - 2)
+        else:
+            hint = "automatic" if row.default is None else str(row.default) or "none"
+            width = _WIDE - 36 * row.is_file
+            form.field(
+                lambda: str(value()) * (value() != row.default), enter, _LEFT, y, width, hint
+            )
+        if row.is_file:
+            ask = partial(
+                browser.open_file, self._dialog, "Open", Path.cwd(), pick, None, self.show
+            )
+            form.icon(icons.OPEN, Command("", ask), _LEFT + _WIDE - 32, y, kind="plain")
+
+    def _add_help(self, form: Form, name: str, y: float, width: float) -> None:
+        def explain_method() -> str:
+            text = METHODS[self._settings.method]
+            return f"{text[0].upper()}{text[1:]}."
+
+        text = PARAMETERS[name].help
+        top = y + (8 if form.style.width(text, "small") < width else 1)
+        shown = explain_method if name == "method" else text
+        form.paragraph(shown, _LEFT + _WIDE + 16, top, width, style.MUTED, "small")

@@ -4,9 +4,10 @@ from functools import partial
 
 import dearpygui.dearpygui as dpg
 
+from host_bridge.display.pictures import COLOURS
 from sepplugin.roles import guess_role
 from ui.panel.layout import Rect
-from ui.panel.state.document import COLOURS, MOST_SOURCES, PRESETS, Source
+from ui.panel.state.document import MOST_SOURCES, PRESETS, Source
 from ui.panel.state.session import Session
 from ui.panel.widgets import icons, style
 from ui.panel.widgets.commands import Commands, toggle
@@ -83,7 +84,8 @@ def _about(session: Session, source: Source) -> str:
     facts: list[str] = [source.role or guess_role(source.name)]
     if take and source.key in take.pan:
         percent = round(100 * take.pan[source.key])
-        facts.append("centre" if abs(percent) < 3 else f"{'LR'[percent > 0]} {abs(percent)}")
+        side = "right" if percent > 0 else "left"
+        facts.append("centre" if abs(percent) < 5 else f"{abs(percent)}% {side}")
     facts += ["fx"] * bool(source.fx) + ["guided"] * bool(source.guide or source.examples)
     return " · ".join([f"{gain_db:+.1f} dB"] * bool(gain_db) + facts)
 

@@ -43,7 +43,7 @@ def _hint(session: Session) -> str:
     if session.transport.area_only and editor.area is None:
         return "To hear one area, select a mark or drag out a rectangle with the select tool."
     if editor.tool is Tool.SELECT:
-        return "Click a mark to select it, drag to move it. Drag on empty space to select an area."
+        return "Drag a mark to move it, a corner to resize it, or empty space to select an area."
     if editor.tool is Tool.ERASER:
         return "Rub out marks. Brush strokes and pitch lines go only where you rub."
     how = _HOW[editor.tool]

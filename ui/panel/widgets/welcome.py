@@ -3,8 +3,8 @@
 import time
 from functools import partial
 
+from host_bridge.display.pictures import COLOURS
 from ui.panel.layout import Rect
-from ui.panel.state.document import COLOURS
 from ui.panel.state.workspace import Workspace
 from ui.panel.widgets import icons, style
 from ui.panel.widgets.commands import Commands
@@ -36,10 +36,10 @@ def welcome(form: Form, rect: Rect, workspace: Workspace, commands: Commands) ->
     form.button("Try the demo", demo, middle - 166, top + 292, 160, 38, kind="primary", font="bold")
     form.button("Open a file…", commands["open"], middle + 6, top + 292, 160, 38)
     if recent:
-        form.text("Earlier work", middle - 158, top + 366, font="small", colour=style.FAINT)
+        form.text("Earlier work", middle - 158, top + 366, font="small", colour=style.MUTED)
     for index, saved in enumerate(recent):
         y, restore = top + 380 + 32 * index, Command("", partial(workspace.restore, saved))
         name = form.style.shortened(saved.name, 210)
         form.button(name, restore, middle - 166, y, 332, kind="quiet", align=0)
         when = time.strftime("%d %b, %H:%M", time.localtime(saved.changed))
-        form.text(when, middle + 58, y + 15, 100, font="small", colour=style.FAINT, align=1)
+        form.text(when, middle + 58, y + 15, 100, font="small", colour=style.MUTED, align=1)

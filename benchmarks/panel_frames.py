@@ -1,0 +1,106 @@
+"""How long the panel's frames take with a long song, many marks and a fit, against an empty window.
+
+It opens the real window. With no screen: xvfb-run -s "-screen 0 1400x900x24" python -m ...
+"""
+
+import os
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import click
+import numpy as np
+
+from host_bridge.audio import AudioWriter
+from host_bridge.job import Job
+from host_bridge.server import Access
+from sepplugin.marks import Box, Mark, Marks, Pitch, Polygon, Span, Stroke
+from ui.demo_song import RATE, demo_stems
+from ui.panel.desktop import screen_scale
+from ui.panel.state.material import Material
+from ui.panel.state.workspace import Workspace
+from ui.panel.window import Window
+
+LIMIT = 2.0
+
+
+def long_job(folder: Path, seconds: float, count: int) -> Job:
+    """Return the demo song, repeated, with random marks of every shape."""
+    stems = demo_stems()
+    song = np.sum(list(stems.values()), axis=0)
+    with AudioWriter(folder / "long.wav", RATE, 2) as writer:
+        writer.write(song[:, np.arange(round(seconds * RATE)) % song.shape[1]])
+    random = np.random.default_rng(0)
+
+    def mark(index: int) -> Mark:
+        source = random.choice(list(stems)).item()
+        start, low = random.uniform(0, seconds - 4), 80 * 2 ** random.uniform(0, 5)
+        wander = low * 2 ** np.cumsum(random.normal(0, 0.05, 40))
+        points = tuple(zip(np.linspace(start, start + 4, 40), wander, strict=True))
+        return (
+            Box(source=source, claim="dominant", start=start, end=start + 4, low=low, high=3 * low),
+            Stroke(source=source, claim="dominant", points=points, brush_seconds=0.5),
+            Polygon(source=source, claim="absent", points=(*points, (start + 2, 4 * low))),
+            Pitch(source=source, claim="present", points=points),
+            Span(source=source, claim="absent", start=start, end=start + 1),
+        )[index % 5]
+
+    marks = Marks(sources=tuple(stems), marks=tuple(map(mark, range(count))))
+    return Job.parse({"audio": folder / "long.wav", "marks": [marks]})
+
+
+def frame_times(window: Window, going: Callable[[], object]) -> list[float]:
+    """Return the milliseconds of each frame, drawn as fast as while the mouse moves."""
+    times = []
+    while going():
+        began = time.perf_counter()
+        window.frame()
+        times.append(1000 * (time.perf_counter() - began))
+        window.rest(in_use=True)
+    return times
+
+
+def lasting(seconds: float) -> Callable[[], bool]:
+    end = time.monotonic() + seconds
+    return lambda: time.monotonic() < end
+
+
+@click.command(help=__doc__)
+@click.option("--seconds", default=300.0, help="The song's length.")
+@click.option("--marks", default=500)
+@click.option("--watch", default=20.0, help="The most seconds of frames to time in each state.")
+def main(seconds: float, marks: int, watch: float) -> None:
+    scale = screen_scale()
+    with tempfile.TemporaryDirectory() as home:
+        os.environ["SEPPLUGIN_HOME"] = home
+        material = Material.load(long_job(Path(home), seconds, marks))
+        with Workspace(0, None, Access()) as workspace, Window(workspace, scale) as window:
+            frame_times(window, lasting(2))
+            empty = frame_times(window, lasting(watch / 2))
+            workspace.show(material)
+            session = workspace.session
+            assert session
+            session.separate()
+            in_time = lasting(watch)
+
+            def fitting() -> bool:
+                session.transport.seek(time.monotonic() * 10 % seconds)  # a moving playhead
+                return session.fitting.busy and in_time()
+
+            loaded = frame_times(window, fitting)
+            if (notice := workspace.notices.current) and notice.error:
+                raise click.ClickException(notice.text)
+    print(f"{'ms a frame':<14}{'frames':>8}{'median':>8}{'mean':>8}{'95%':>8}{'longest':>9}")
+    for name, times in (("empty", empty), ("during a fit", loaded)):
+        middle, high, top = np.percentile(times, (50, 95, 100))
+        print(
+            f"{name:<14}{len(times):>8}{middle:>8.1f}{np.mean(times):>8.1f}{high:>8.1f}{top:>9.1f}"
+        )
+    ratio = np.mean(loaded) / np.mean(empty)
+    print(f"Frames take {ratio:.2f} times as long on average; the limit is {LIMIT:g}.")
+    raise SystemExit(int(ratio > LIMIT))
+
+
+if __name__ == "__main__":
+    main()

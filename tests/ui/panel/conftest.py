@@ -1,0 +1,14 @@
+import numpy as np
+import pytest
+import soundfile
+
+from tests.host_bridge.display.sounds import RATE, tone
+
+
+@pytest.fixture
+def song(tmp_path):
+    """Two seconds of a low note on the left and a high one on the right."""
+    low, high = tone(110, harmonics=3), tone(1500, harmonics=2)
+    path = tmp_path / "song.wav"
+    soundfile.write(path, np.stack([low + 0.3 * high, 0.3 * low + high]).T, RATE, "FLOAT")
+    return path

@@ -1,0 +1,289 @@
+"""The panel with everything but its window."""
+
+import json
+import os
+import shutil
+import sys
+from dataclasses import replace
+
+import mido
+import numpy as np
+import pytest
+import soundfile
+
+from host_bridge.display.view import View
+from host_bridge.job import Job, load_job
+from host_bridge.result import load_result
+from host_bridge.runner import run_job
+from host_bridge.server import Access
+from sepplugin.marks import Box
+from sepplugin.parameters import Settings
+from tests.screen import wait_for
+from tests.ui.panel.driver import PATIENCE
+from tests.ui.panel.host import Host
+from ui.panel.state import autosave
+from ui.panel.state.scene import Look
+from ui.panel.state.transport import Hearing
+from ui.panel.state.workspace import Workspace
+
+QUICK = Settings(method="nmf", iterations=10, rank=2)
+HIGH = Box(source="vocals", claim="dominant", start=0, end=2, low=1000, high=4000)
+LOW = Box(source="band", claim="dominant", start=0, end=2, low=50, high=500)
+
+
+@pytest.fixture
+def workspace(tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "nice", abs, raising=False)  # don't give way to the other tests
+    with Workspace(0, tmp_path / "exchange", Access()) as workspace:
+        yield workspace
+
+
+def until(workspace, condition):
+    return wait_for(lambda: workspace.tick() or condition(), "the panel", PATIENCE)
+
+
+def settle(workspace):
+    """Wait until nothing is under way, and return the error on show, if any."""
+    until(workspace, lambda: not workspace.busy)
+    notice = workspace.notices.current
+    return notice.text if notice and notice.error else None
+
+
+def separated(workspace, path, *marks):
+    workspace.open_file(path)
+    assert not settle(workspace)
+    session = workspace.session
+    session.edit(replace(session.document, settings=QUICK).with_marks(marks or (HIGH, LOW)))
+    assert not settle(workspace)
+    return session
+
+
+def heard(session):
+    session.tick()
+    return session.transport.deck.programme.render(8000, 4000)
+
+
+def test_live_mode_answers_the_newest_marks_with_a_warm_refit(workspace, song, tmp_path):
+    session = separated(workspace, song, HIGH)
+    first = session.fitting.take
+    assert session.look is Look.SOURCES
+    session.edit(session.document.with_marks([LOW]))
+    session.separate()
+    session.edit(session.document.with_marks([HIGH.model_copy(update={"end": 1})]))
+    session.separate()
+    settle(workspace)
+    assert len(session.fitting.take.document.marks) == 3
+    assert session.fitting.previous is first
+    assert session.fitting.take.pan[0] > 0 > session.fitting.take.pan[1]
+    session.export(tmp_path)
+    settle(workspace)
+    result = load_result(tmp_path / "song stems")
+    assert result.findings["warm"]
+    assert (session.fitting.take.dry[0].audio == soundfile.read(result.stems[0].path)[0].T).all()
+
+
+def test_a_cancelled_fit_stays_cancelled_and_without_live_mode_nothing_starts(workspace, song):
+    session = separated(workspace, song)
+    take = session.fitting.take
+    session.edit(session.document.with_marks([HIGH]))
+    session.separate()
+    session.cancel()
+    assert not settle(workspace)
+    session.fitting.live = False
+    session.edit(session.document.with_marks([LOW]))
+    assert not settle(workspace)
+    assert session.fitting.take is take
+
+
+def test_the_mixer_effects_and_comparisons_choose_what_is_heard(workspace, song):
+    session = separated(workspace, song)
+    strips, mix = session.transport.strips, session.material.mix.audio[:, 8000:12_000]
+    vocals, band = (session.fitting.take.dry[key].audio[:, 8000:12_000] for key in (0, 1))
+    assert heard(session) == pytest.approx(mix, abs=1e-6)
+    strips[0].mute, strips[1].gain_db = True, -20
+    assert heard(session) == pytest.approx(0.1 * band, abs=1e-6)
+    strips[0].solo = True
+    session.set_fx(0, "Gain(gain_db=-20)")
+    assert not settle(workspace)
+    assert heard(session) == pytest.approx(0.1 * vocals, abs=1e-5)
+    session.transport.hearing = Hearing.PREVIOUS
+    assert heard(session) == pytest.approx(vocals)
+    session.transport.hearing = Hearing.MIX
+    assert heard(session) == pytest.approx(mix)
+
+
+def test_the_stem_view_shows_the_chosen_stem_and_advice_needs_no_window(workspace, song):
+    session = separated(workspace, song, HIGH.model_copy(update={"end": 0.5}))
+    session.look, session.editor.source_key = Look.STEM, 1
+    assert session.scene(View(0, 2, 30, 8000))[0].sound is session.fitting.take.dry[1]
+    session.point_to_doubt()
+    assert not settle(workspace)
+    assert 0 <= session.editor.area.start < session.editor.area.end <= 2.01
+    session.suggest()
+    assert not settle(workspace)
+    assert session.document.suggestions
+
+
+def test_spans_that_a_blind_method_finds_arrive_as_suggestions(workspace, song):
+    audio, rate = soundfile.read(song)
+    noise = np.random.default_rng(0).normal(0, 0.1, audio.shape)
+    soundfile.write(song, np.concatenate([audio, noise]), rate, "FLOAT")
+    workspace.open_file(song)
+    session = until(workspace, lambda: workspace.session)
+    blind = Settings(method="group-sparse", rank=2, sparsity=0.1, iterations=30)
+    session.edit(replace(session.document, settings=blind))
+    session.separate()
+    assert not settle(workspace)
+    assert {mark.shape for mark in session.document.suggestions} == {"span"}
+    assert not session.document.marks
+
+
+def test_a_saved_job_repeats_the_work_and_replaces_no_file_unasked(workspace, song, tmp_path):
+    session = separated(workspace, song)
+    path = tmp_path / "work.json"
+    path.write_text("precious")
+    session.save(tmp_path / "work")
+    assert path.read_text() == "precious"
+    workspace.notices.act()
+    result = run_job(load_job(path), tmp_path / "again")
+    assert (session.fitting.take.dry[1].audio == soundfile.read(result.stems[1].path)[0].T).all()
+
+
+def test_a_hosts_marks_and_settings_appear_once_and_its_run_uses_the_users(workspace, song):
+    with Host(workspace.port) as host:
+        host.send("/sep/open", "a", str(song), 0.5, 2.0, 30.0)
+        host.send("/sep/mark/box", "a", "flute", "dominant", 0.5, 2.0, 1000, 4000)
+        host.send("/sep/set", "a", "method", "nmf")
+        session = until(workspace, lambda: workspace.session)
+        session.fitting.live = False
+        host.send("/sep/mark/span", "a", "cello", "absent", 0.5, 0.75)
+        until(workspace, lambda: "cello" in session.document.names)
+        assert [mark.source for mark in session.document.marks] == ["flute", "cello"]
+        assert (session.document.settings.method, session.view.start) == ("nmf", 0.5)
+        session.edit(session.document.with_name(session.document.named("cello").key, "bass"))
+        settle(workspace)
+        host.send("/sep/run", "a")
+        until(workspace, lambda: host.heard("/sep/done"))
+        assert [(s[1], s[3]) for s in host.heard("/sep/stem")] == [("flute", 30), ("bass", 30)]
+
+
+def test_a_second_region_parks_the_first_with_its_marks_and_closing_tells_the_host(workspace, song):
+    with Host(workspace.port) as host:
+        host.send("/sep/open", "first", str(song))
+        first = until(workspace, lambda: workspace.session)
+        first.edit(first.document.with_marks([HIGH]))
+        host.send("/sep/open", "second", str(song), 1.0, 2.0)
+        until(workspace, lambda: workspace.waiting)
+        assert not workspace.session.document.marks
+        workspace.close_session()
+        assert until(workspace, lambda: host.heard("/sep/error"))[0][0] == "second"
+        workspace.open_waiting()
+        assert until(workspace, lambda: workspace.session).document.marks == (HIGH,)
+
+
+def test_a_review_job_waits_for_the_user_and_is_answered_in_the_outbox(workspace, song, tmp_path):
+    job = Job.parse({"audio": song, "review": True, "position": 7, "settings": QUICK.changed()})
+    (tmp_path / "job").write_text(json.dumps(job.to_json()))
+    (tmp_path / "job").rename(tmp_path / "exchange/inbox/take.json")
+    session = until(workspace, lambda: workspace.session)
+    session.edit(session.document.with_marks([HIGH]))
+    session.send()
+    assert not settle(workspace)
+    result = load_result(tmp_path / "exchange/outbox/take")
+    assert (result.position, result.job.marks[0].marks) == (7, (HIGH,))
+
+
+def test_work_is_kept_when_closed_and_not_offered_while_a_panel_has_it(workspace, song):
+    session = separated(workspace, song)
+    assert not autosave.recent()
+    session.edit(session.document.with_marks([HIGH]))
+    workspace.close_session()
+    assert [(saved.name, saved.crashed) for saved in workspace.recent] == [("song", False)]
+    workspace.restore(workspace.recent[0])
+    assert until(workspace, lambda: workspace.session).document.marks == (HIGH, LOW, HIGH)
+
+
+def test_labels_and_midi_are_added_to_the_open_region(workspace, song, tmp_path):
+    session = separated(workspace, song)
+    session.fitting.live = False
+    (tmp_path / "labels.txt").write_text("0,5\t1,0\tno Vocals\r\n", encoding="utf-16")
+    workspace.open_file(tmp_path / "labels.txt")
+    assert not settle(workspace)
+    label = session.document.marks[-1]
+    assert (label.source, label.claim, label.start, label.end) == ("vocals", "absent", 0.5, 1)
+    notes = [mido.Message("note_on", note=45), mido.Message("note_off", note=45, time=960)]
+    mido.MidiFile(tracks=[mido.MidiTrack(notes)]).save(tmp_path / "part.mid")
+    session.add_midi(1, tmp_path / "part.mid")
+    assert not settle(workspace)
+    lines = [mark for mark in session.document.marks if mark.shape == "pitch"]
+    assert [(line.source, line.points[0][1]) for line in lines] == [("band", 110)]
+    assert session.document.names == ("vocals", "band")
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("missing.wav", None, "no such file"),
+        ("text.wav", b"not audio at all", "text.wav"),
+        ("cut.json", b'{"version": 1, "audio"', "cut.json"),
+        ("job.json", b'{"version": 1, "audio": "gone.wav"}', "gone.wav"),
+        ("labels.txt", b"1\tx\tvocals", "line 1"),
+    ],
+)
+def test_a_bad_file_is_named_and_the_work_stays(workspace, song, tmp_path, name, content, cause):
+    workspace.open_file(song)
+    session = until(workspace, lambda: workspace.session)
+    if content:
+        (tmp_path / name).write_bytes(content)
+    with workspace.notices.catching():
+        workspace.open_file(tmp_path / name)
+    assert cause in settle(workspace)
+    assert workspace.session is session
+
+
+def test_a_failed_fit_says_why_and_keeps_the_last_result(workspace, song, tmp_path):
+    session = separated(workspace, song)
+    take = session.fitting.take
+    session.edit(session.document.with_changed(0, guide=tmp_path / "gone.wav"))
+    assert "gone.wav" in settle(workspace)
+    assert session.fitting.take is take
+
+
+def test_a_busy_port_leaves_the_panel_working_without_osc(workspace, tmp_path):
+    with Workspace(workspace.port, tmp_path / "other", Access()) as second:
+        assert second.port is None
+        assert str(workspace.port) in second.notices.current.text
+
+
+@pytest.mark.parametrize(
+    ("name", "rate", "channels", "samples", "level"),
+    [
+        ("-Zoë's 歌 🎤 v1.2 .wav", 8000, 1, 1, 0.5),
+        ("{stems}.wav", 192_000, 6, 9600, 4),
+        ("silence.mp3", 48_000, 2, 24_000, 0),
+        ("quiet.wav", 96_000, 2, 20_000, 1e-4),
+    ],
+)
+def test_odd_files_and_names_give_stems_that_sum(
+    workspace, tmp_path, name, rate, channels, samples, level
+):
+    audio = np.float32(level * np.random.default_rng(0).uniform(-1, 1, (samples, channels)))
+    soundfile.write(tmp_path / name, audio, rate, "FLOAT", format="WAV")
+    session = separated(workspace, tmp_path / name)
+    session.edit(session.document.with_name(0, "CON").with_name(1, "a/b 🎸"))
+    for advise in (session.point_to_doubt, session.suggest):
+        advise()
+        assert not settle(workspace)
+    session.export(tmp_path / "out")
+    assert not settle(workspace)
+    (folder,) = (tmp_path / "out").iterdir()
+    stems = [soundfile.read(stem.path, always_2d=True)[0] for stem in load_result(folder).stems]
+    assert sum(stems) == pytest.approx(audio, abs=1e-6)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems have no such names")
+def test_a_name_that_is_not_text_is_opened_and_autosaved(workspace, song):
+    odd = shutil.copy(song, song.with_name(os.fsdecode(b"caf\xe9.wav")))
+    separated(workspace, odd)
+    workspace.close_session()
+    assert load_job(workspace.recent[0].path).audio == odd

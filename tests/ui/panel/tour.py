@@ -1,0 +1,52 @@
+"""Run every command, and build every dialog, in a real window. Any error on show fails it."""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+from host_bridge.server import Access
+from sepplugin.parameters import METHODS, Settings
+from ui.panel.state.material import Material, job_of
+from ui.panel.state.workspace import Workspace
+from ui.panel.widgets.details import Details
+from ui.panel.window import Window
+
+
+def tour(workspace, window, job):
+    def draw(*, until_idle=False):
+        while True:
+            window.frame()
+            notice = workspace.notices.current
+            assert not (notice and notice.error), notice.text
+            if not (until_idle and (workspace.busy or window.picture.busy)):
+                return
+            window.rest(in_use=False)
+
+    draw()
+    workspace.show(Material.load(job))
+    session = workspace.session
+    draw(until_idle=True)
+    session.fitting.live = False
+    for name, command in window.commands.items():
+        if name not in ("close", "play", "send") and command.enabled():
+            command.run()
+            draw()
+            window.dialog.close()
+            draw(until_idle=name in ("separate", "doubt", "suggest"))
+            print(name)
+    window.commands["advanced"].run()
+    for method in METHODS:
+        session.edit(replace(session.document, settings=Settings(method=method)))
+        draw()
+    while len(session.document.sources) < 16:
+        session.edit(session.document.with_source())
+    session.edit(session.document.with_name(0, "Zoë 歌 🎤 ##x " + "w" * 45))
+    Details(window.dialog, session, 0).show()
+    draw(until_idle=True)
+    window.commands["close"].run()
+    draw()
+
+
+if __name__ == "__main__":
+    with Workspace(0, None, Access()) as workspace, Window(workspace, 1.25) as window:
+        tour(workspace, window, job_of(Path(sys.argv[1])))
