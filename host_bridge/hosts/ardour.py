@@ -32,10 +32,16 @@ for slot, action in pairs(scripts) do
 end
 """
 _FILL_A_SLOT = """\
-for slot = 1, 32 do
-  if not scripts[slot] then scripts[slot] = %s break end
+do
+  local action, chosen = %s, nil
+  for slot = 32, 1, -1 do
+    if not scripts[slot] then chosen = slot end
+    if scripts[slot] and scripts[slot].n == action.n then chosen = slot break end
+  end
+  if chosen then scripts[chosen] = action end
 end
 """
+"""Takes the first free slot, or the one that the action has, since shortcuts refer to slots."""
 
 
 def folders() -> list[Path]:
@@ -53,7 +59,7 @@ def folders() -> list[Path]:
 
 def install(folder: Path, exchange: Path) -> None:
     """Add the actions, in place of any that an earlier install left."""
-    scripts, passage = {}, _FREE_OUR_SLOTS
+    scripts, passage = {}, ""
     for name, review in ACTIONS.items():
         action = f"return function()\n{action_script('ardour', exchange, review=review)}end\n"
         heading = {
@@ -84,7 +90,7 @@ def _end_menu_with(path: Path, passage: str) -> None:
     text = read_settings(path) or _EMPTY_MENU
     found = _PROGRAM.search(text)
     try:
-        program = base64.b64decode(found[1] if found else "", validate=False)
+        program = base64.b64decode(found[1] if found else "")
     except binascii.Error:
         program = b""
     if not found or not program.startswith(b"scripts"):

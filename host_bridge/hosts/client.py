@@ -10,7 +10,7 @@ from host_bridge.hosts.launch import server_command
 from host_bridge.job import Job, save_job
 from host_bridge.result import ERROR, RESULT, Result, load_result
 from host_bridge.server import serving
-from host_bridge.storage import write_atomically
+from host_bridge.storage import file_errors, write_atomically
 from host_bridge.text import read_json
 from sepplugin.errors import InputError
 from sepplugin.progress import Progress, silent
@@ -28,14 +28,17 @@ def ask(exchange: Path, job: Job, *, host: str, progress: Progress = silent) -> 
     if not _served(exchange, job):
         _start_server(exchange, job)
     save_job(job, letter)
-    seen = time.monotonic()
+    seen, may_restart = time.monotonic(), not job.review
     try:
         while not (answer / RESULT).exists() and not (answer / ERROR).exists():
             if _served(exchange, job):
                 seen = time.monotonic()
             elif time.monotonic() - seen > GRACE_SECONDS:
-                gone = "The panel was closed" if job.review else "sepplugin stopped"
-                raise InputError(f"{gone} before it sent any stems. Try again.")
+                if not may_restart:
+                    gone = "The panel was closed" if job.review else "sepplugin stopped"
+                    raise InputError(f"{gone} before it sent any stems. Try again.")
+                may_restart = False
+                _start_server(exchange, job)
             with suppress(OSError, ValueError):
                 progress(float((exchange / "working" / f"{name}.progress").read_bytes()))
             time.sleep(_PAUSE)
@@ -56,9 +59,11 @@ def _served(exchange: Path, job: Job) -> bool:
 
 def _start_server(exchange: Path, job: Job) -> None:
     """Start one that outlives this process and its Ctrl-C, and wait until it serves."""
-    log = exchange / "started.log"
-    write_atomically(log, "")
-    with log.open("ab") as output:
+    log = exchange / ("panel.log" if job.review else "serve.log")
+    with file_errors("write", log):
+        exchange.mkdir(parents=True, exist_ok=True)
+        output = log.open("wb")
+    with output:
         process = subprocess.Popen(
             server_command(exchange, review=job.review),
             stdin=subprocess.DEVNULL,

@@ -37,9 +37,11 @@ def install(folder: Path, exchange: Path) -> None:
         write_settings(
             folder / "Scripts" / script, action_script("reaper", exchange, review=review)
         )
-        if not any(name in line for line in _OUR_LINE.findall(actions)):
+        if not any(name in entry for entry in _OUR_LINE.findall(actions)):
             key = hashlib.sha1(script.encode()).hexdigest()
-            actions = f'SCR 4 0 RS{key} "Custom: {name}.lua" "{script}"{newline(actions)}{actions}'
+            line = f'SCR 4 0 RS{key} "Custom: {name}.lua" "{script}"{newline(actions)}'
+            end = actions.rfind("\n") + 1  # of the last whole line
+            actions = actions[:end] + line + actions[end:]
     write_settings(folder / "reaper-kb.ini", actions)
 
 

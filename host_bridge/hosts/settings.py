@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from host_bridge.storage import atomically, file_errors, read_bytes
+from sepplugin.errors import InputError
 
 MOST_BYTES = 64 * 2**20
 
@@ -28,7 +29,10 @@ def user_folder(*, linux: str, macos: str, windows: tuple[str, str]) -> Path:
 
 def read_settings(path: Path) -> str:
     """Return a file's text, empty if there is none. Bytes that are not UTF-8 survive a rewrite."""
-    return read_bytes(path, MOST_BYTES).decode(errors="surrogateescape") if path.exists() else ""
+    data = read_bytes(path, MOST_BYTES) if path.exists() else b""
+    if b"\0" in data:
+        raise InputError(f"{path} is not plain text, so it was left alone. Save it as UTF-8.")
+    return data.decode(errors="surrogateescape")
 
 
 def write_settings(path: Path, text: str) -> None:

@@ -21,6 +21,7 @@ from sepplugin.progress import Progress, silent
 _WAV_ENCODING = "/FileFormats/ExportFormat_SF1_Type/WAV_10000"
 _PCM_16, _FLOAT = 2, 6
 _SKIP_SILENCE = "/AudioFiles/SkipSilenceAtBeginning"
+_NO_AUDIO = "The selection in Audacity holds no audio. Select part of a clip, and try again."
 _SOURCES_LABEL = re.compile(r"\s*sources\s*:(.*)", re.IGNORECASE)
 
 
@@ -50,7 +51,7 @@ def _fetch(audacity: Pipe, folder: Path) -> tuple[Selection, Path]:
             audacity("SelTrackStartToEnd")
             selection = _selection(audacity, Path(name) / "whole.aup3")
         if selection.start == selection.end:
-            raise InputError(f"The track {selection.name!r} is empty. Select some audio.")
+            raise InputError(_NO_AUDIO)
         export = Path(name) / "selection.wav"
         audacity("SelectTime", Start=selection.start, End=selection.end, RelativeTo="ProjectStart")
         with (
@@ -73,7 +74,11 @@ def _selection(audacity: Pipe, copy: Path) -> Selection:
 
 def _digest(path: Path) -> str:
     """Hash the samples alone: the file's header holds the time of the export."""
-    with open_audio(path) as audio:
+    try:
+        audio = open_audio(path)
+    except InputError:  # a selection that lies past the last clip is exported as no samples
+        raise InputError(_NO_AUDIO) from None
+    with audio:
         digest = hashlib.sha256(str(audio.sample_rate).encode())
         for start in range(0, audio.samples, 2**18):
             digest.update(audio.read(start, min(start + 2**18, audio.samples)).tobytes())

@@ -155,7 +155,7 @@ local function separate()
   end
   local region, first, stop = selected()
   local request = Request.new(describe(region, first, stop), launch)
-  local window = LuaDialog.ProgressWindow("Working with sepplugin", true)
+  local window = LuaDialog.ProgressWindow("Stems", true)
   local fine, result = pcall(wait, request, window)
   window:done()
   request:close()
@@ -172,5 +172,6 @@ end
 -- Ardour throws away an action that raises an error.
 local fine, problem = pcall(separate)
 if not fine then
-  LuaDialog.Message("sepplugin", problem, LuaDialog.MessageType.Warning, LuaDialog.ButtonType.Close):run()
+  local kind, buttons = LuaDialog.MessageType.Warning, LuaDialog.ButtonType.Close
+  LuaDialog.Message("sepplugin", problem, kind, buttons):run()
 end

@@ -75,7 +75,7 @@ local Request = {}
 Request.__index = Request
 
 -- `region` has `audio` (a path, or a list of mono files), `start` and `stop` in seconds of the
--- file, `position` on the timeline, and `labels`: {text, start, stop, low, high} in the file's time.
+-- file, `position` on the timeline, and `labels`: {text, start, stop, low, high} in file time.
 -- `launch` starts a program from a list of arguments, without waiting for it.
 function Request.new(region, launch)
   local job = {
@@ -102,7 +102,7 @@ function Request.new(region, launch)
       0
     )
   end
-  local name = string.format("%s-%s-%04x", setup.host, os.date("%Y%m%d-%H%M%S"), math.random(0xffff))
+  local name = ("%s-%s-%04x"):format(setup.host, os.date("%Y%m%d-%H%M%S"), math.random(0xffff))
   return setmetatable({ name = name, job = job, lines = lines, launch = launch }, Request)
 end
 

@@ -80,7 +80,8 @@ local function edit_name(take, start, stop, regions)
   local middle, name, shortest = (start + stop) / 2, "marked", math.huge
   for _, region in ipairs(regions) do
     local length = region.stop - region.start
-    if region.start < middle and middle < region.stop and region.text ~= "" and length < shortest then
+    local over = region.start < middle and middle < region.stop
+    if over and region.text ~= "" and length < shortest then
       name, shortest = region.text, length
     end
   end
@@ -139,8 +140,9 @@ local function describe(item, take)
   for _, label in ipairs(labels) do
     label.start, label.stop = section + label.start, section + label.stop
   end
-  local position = to_project(start - section)
-  return { audio = path, start = start, stop = stop, position = position, labels = labels }, start - section
+  local region = { audio = path, start = start, stop = stop, labels = labels }
+  region.position = to_project(start - section)
+  return region, start - section
 end
 
 -- Give a stem the fade that the item has at an end they share, and none elsewhere.
@@ -185,7 +187,8 @@ local function import(result, item, take, start)
     error("The item is gone, so its stems were not added. They are in " .. folder .. ".", 0)
   end
   local _, to_project = clocks(item, take)
-  local below = math.floor(reaper.GetMediaTrackInfo_Value(reaper.GetMediaItem_Track(item), "IP_TRACKNUMBER"))
+  local track = reaper.GetMediaItem_Track(item)
+  local below = math.floor(reaper.GetMediaTrackInfo_Value(track, "IP_TRACKNUMBER"))
   reaper.Undo_BeginBlock()
   local fine, problem = pcall(function()
     for number, stem in ipairs(result.stems) do

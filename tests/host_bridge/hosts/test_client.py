@@ -47,6 +47,16 @@ def test_a_panel_that_goes_away_ends_the_wait_and_the_job(exchange, job, monkeyp
     assert not list(exchange.rglob("*.json"))
 
 
+def test_a_server_that_dies_is_started_again_but_not_for_ever(exchange, job, monkeypatch):
+    signs, starts = iter(["server"]), []
+    monkeypatch.setattr(client, "serving", lambda _: next(signs, None))
+    monkeypatch.setattr(client, "_start_server", lambda *arguments: starts.append(arguments))
+    monkeypatch.setattr(client, "GRACE_SECONDS", 0)
+    with pytest.raises(InputError, match="sepplugin stopped"):
+        client.ask(exchange, job, host="test")
+    assert len(starts) == 1
+
+
 def test_interrupting_cancels_a_job_that_was_taken(exchange, job, monkeypatch):
     def take_the_job(_):
         for path in exchange.glob("inbox/*.json"):

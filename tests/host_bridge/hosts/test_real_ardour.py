@@ -7,6 +7,7 @@ import pytest
 import soundfile
 
 from host_bridge.hosts.scripts import lua_literal
+from host_bridge.server import Server, serving
 from tests.host_bridge.hosts.ardour_session import open_ardour, prepare_profile
 from tests.host_bridge.hosts.conftest import RATE
 from tests.host_bridge.hosts.sandbox import SEPPLUGIN, Sandbox
@@ -14,6 +15,7 @@ from tests.needs import need_programs
 from tests.screen import private_screen, wait_for
 
 SEPARATE = 'Editor:access_action("LuaAction", "script-2")'
+OPEN_IN_PANEL = 'Editor:access_action("LuaAction", "script-3")'
 MESSAGE = ("search", "--onlyvisible", "--name", "^sepplugin$")
 START, LENGTH, POSITION = 22_051, 88_207, 143_327
 
@@ -37,10 +39,10 @@ def played(ardour, track):
     return np.stack([soundfile.read(path)[0] for path in paths], axis=1)
 
 
-def separate(ardour):
-    """Run the action, and return the place and length of each new track's region."""
+def separate(ardour, action=SEPARATE):
+    """Run an action, and return the place and length of each new track's region."""
     before = ardour("return track_names()")
-    ardour.order(SEPARATE)
+    ardour.order(action)
     screen = ardour.sandbox.screen
     wait_for(lambda: ardour.has_replied() or screen.xdotool(*MESSAGE), "the stems", 240)
     assert ardour.has_replied(), "the action shows a message: see ardour.png"
@@ -106,3 +108,15 @@ def test_stems_land_on_the_right_sample_and_cancel_the_original(ardour, song):
     left = played(ardour, "linked") - sum(played(ardour, name) for name in stems)
     assert np.abs(left[first : first + length]).max() < 1e-6
     assert np.abs(left[[first - 1, first + length]]).min() > 1e-4
+
+    # The other action waits for a panel, which here renames the sources and sends.
+    def panel(event):
+        event.region.send(event.region.job.updated(marks=[], sources="lead,band"))
+
+    exchange = ardour.sandbox.home / "sepplugin/exchange"
+    ardour('select_region(region_on(track_named("take")))')
+    with Server(exchange, on_event=panel) as server:
+        server.watch()
+        wait_for(lambda: serving(exchange) == "panel", "the panel's turn")
+        stems = separate(ardour, OPEN_IN_PANEL)
+    assert stems == {"lead": [POSITION, LENGTH], "band": [POSITION, LENGTH]}

@@ -94,6 +94,11 @@ def test_stems_land_on_the_right_sample_and_cancel_the_original(sandbox, song, t
             audacity("Select", Start=start + first, End=start + last, **hertz)
             audacity("AddLabel")
             audacity("SetLabel", Label=number, Text=text)
+        audacity("Select", Start=50, End=55, Track=1, TrackCount=1, Mode="Set")
+    refused = sandbox.run(*SEPPLUGIN, "audacity")
+    assert (refused.returncode, "holds no audio" in refused.stderr) == (2, True), refused
+
+    with pipe.connect() as audacity:
         audacity("Select", Start=start, End=end, Track=1, TrackCount=1, Mode="Set")
         audacity("SetPreference", Name=ENCODING, Value=3)
 

@@ -123,11 +123,11 @@ def test_ardours_actions_take_free_slots(home):
     assert ardour_slots(path) == {"1": OURS[0], "2": "mine", "3": OURS[1]}
 
 
-def test_actions_that_ardour_has_saved_itself_are_replaced_and_removed(home):
+def test_actions_that_ardour_has_saved_itself_keep_their_slots_and_can_be_removed(home):
     path = home / "ui_scripts"
     path.write_bytes(menu(b'scripts = {{n = "mine"}, [9] = {n = "%s"}} ' % OURS[0].encode()))
     install("ardour", "--folder", home)
-    assert ardour_slots(path) == {"1": "mine", "2": OURS[0], "3": OURS[1]}
+    assert ardour_slots(path) == {"1": "mine", "9": OURS[0], "2": OURS[1]}
     install("ardour", "--folder", home, "--undo")
     assert ardour_slots(path) == {"1": "mine"}
 
@@ -165,6 +165,21 @@ def test_a_linked_private_settings_file_stays_so(home):
     install("reaper", "--folder", home)
     assert (home / real.name).is_symlink() and b"sepplugin" in real.read_bytes()
     assert real.stat().st_mode & 0o777 == 0o600
+
+
+@pytest.mark.parametrize("host", SETTINGS)
+def test_settings_saved_as_utf16_are_left_alone(home, host):
+    path = settings_file(home, host)
+    path.write_text("[Module]\n", encoding="utf-16")
+    before = contents(home)
+    assert "UTF-8" in install(host, "--folder", home, status=2)
+    assert contents(home) == before
+
+
+def test_a_byte_order_mark_stays_first(home):
+    (home / "reaper-kb.ini").write_text("KEY 1 66 40001 0\n", encoding="utf-8-sig")
+    install("reaper", "--folder", home)
+    assert (home / "reaper-kb.ini").read_bytes().startswith(b"\xef\xbb\xbfKEY")
 
 
 def test_bad_places_are_refused(home):
