@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryFile
 
 from host_bridge.audio import AudioWriter, find_format, open_audio
 from host_bridge.result import RESULT
 from host_bridge.runner import stem_names
 from host_bridge.staging import Staging
-from host_bridge.storage import atomically, file_errors, read_bytes
+from host_bridge.storage import file_errors, read_bytes, write_atomically
 from sepplugin.codec.container import MAX_BYTES
 from sepplugin.codec.decoder import Decoder
 from sepplugin.codec.encoder import Encoded, encode
@@ -31,17 +32,9 @@ def encode_file(
     with ExitStack() as stack:
         audio = stack.enter_context(open_audio(mix))
         opened = {source: stack.enter_context(open_audio(path)) for source, path in stems.items()}
-        with file_errors("write", output):
-            if output.is_file() and any(map(output.samefile, (mix, *stems.values()))):
-                raise InputError(f"{output} is an input, and would be replaced. Choose a new name.")
-            if output.is_file() and not overwrite:
-                raise InputError(f"{output} already exists. Choose a new name, or add --overwrite.")
-            if output.exists() and not (output.is_file() or output.is_dir()):
-                raise InputError(f"{output} is a pipe or a device. Name a file.")
-        draft = stack.enter_context(atomically(output))
+        _check_output(output, [mix, *stems.values()], overwrite=overwrite)
         encoded = encode(audio, opened, kbps=kbps, residual=residual, progress=progress)
-        with file_errors("write", output):
-            draft.write_bytes(encoded.data)
+    write_atomically(output, encoded.data)
     return encoded
 
 
@@ -72,3 +65,17 @@ def decode_file(
             staging.publish(stale=[staging.folder / RESULT])  # it would speak of other stems
     notes = [f"{w.path.name} is clipped at {w.clipped} samples." for w in writers if w.clipped]
     return [folder / name for name in names], notes
+
+
+def _check_output(path: Path, inputs: list[Path], *, overwrite: bool) -> None:
+    """Refuse now what would otherwise fail, or do harm, only after all the work."""
+    with file_errors("write", path):
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is a folder or a device. Name a file.")
+        TemporaryFile(dir=next(filter(Path.exists, path.absolute().parents))).close()
+        if not path.exists():
+            return
+        if any(map(path.samefile, inputs)):
+            raise InputError(f"{path} is an input, and would be replaced. Choose another name.")
+    if not overwrite:
+        raise InputError(f"{path} already exists. Choose another name, or add --overwrite.")

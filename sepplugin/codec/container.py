@@ -30,7 +30,7 @@ _SEGMENT_VALUES = 2**24
 
 @dataclass(frozen=True)
 class Layout:
-    """All sizes follow from these facts, which the mix must match: the file can declare no other."""
+    """All sizes follow from these facts, which the mix must match: a file declares no other."""
 
     sample_rate: int
     channels: int

@@ -110,7 +110,7 @@ class Sketch:
 
     def powers(self, data: np.ndarray) -> np.ndarray:
         """Fit `data`, the mix's `magnitudes`. Return `(sources, channels, frames, bands)`."""
-        channels, frames, bands = data.shape
+        _, frames, bands = data.shape
         activations = np.where(self.sounding.T, 1, _LEAK)
         templates = np.where(self.peaks, 1, _LEAK) * mean_spectrum(data)
         masses = LEVELS.value(self.levels) * frames * bands

@@ -22,7 +22,10 @@ def continuity(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     energy = np.square(columns).sum(axis=0) + _TINY
     value = np.square(np.diff(columns, axis=0)).sum(axis=0) / energy
     padded = np.pad(columns, ((1, 1), (0, 0)), mode="edge")
-    return value, 2 * (padded[:-2] + padded[2:] + value * columns) / energy, 4 * columns / energy
+    # Both terms hold 4 * columns more than they need. Without that, an update would put each value
+    # at its neighbours' mean, and a zigzag would only turn over.
+    down = 2 * (padded[:-2] + padded[2:] + (2 + value) * columns) / energy
+    return value, down, 8 * columns / energy
 
 
 def sparseness(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -72,7 +72,8 @@ class Smoothness:
     def gradient(self, values: np.ndarray) -> np.ndarray:
         steps = np.moveaxis(values.astype(float) + self.floor, self.axis, 0)
         padded = np.pad(steps, ((1, 1), (0, 0)), mode="edge")
-        down, up = (padded[:-2] / steps + 1) / steps, 1 / steps + 1 / padded[2:]
+        # 2 / steps is added to both terms, so that a zigzag is damped and not just turned over.
+        down, up = (padded[:-2] / steps + 3) / steps, 3 / steps + 1 / padded[2:]
         return _terms(*(self.weight * np.moveaxis(term, 0, self.axis) for term in (down, up)))
 
 

@@ -9,8 +9,6 @@ from sepplugin.solver.model import Factor, Model
 from sepplugin.solver.objective import Objective
 from sepplugin.solver.parts import LowRank, random_factors
 
-_PRESSURE = 0.015
-"""The penalty's weight against an even share of the data; much weaker components die out."""
 _RELEVANT = 0.02
 """The least that a kept component holds, against an even share."""
 
@@ -41,12 +39,15 @@ class Relevance:
         return values.sum(1 - self.axis, float) + self.other.values.sum(self.axis) + self.offset
 
 
-def relevant_factors(data: np.ndarray, most: int, *, floor: float) -> tuple[np.ndarray, np.ndarray]:
+def relevant_factors(
+    data: np.ndarray, most: int, *, pressure: float, iterations: int = 40
+) -> tuple[np.ndarray, np.ndarray]:
     """Fit magnitudes with a mean of 1, `(frames, bins)`, by up to `most` components.
 
-    Returns activations, and templates that sum to 1.
+    `pressure` is the penalty's weight against an even share of the data: components much weaker
+    than that die out. Returns activations, and templates that sum to 1.
     """
-    objective, even = Objective(data[None], 1, floor), data.size / most
+    objective, even = Objective(data[None], 1, floor=1e-4), data.size / most
 
     def fitted(part: LowRank, iterations: int) -> tuple[np.ndarray, np.ndarray]:
         model = Model.mono([part], bins=data.shape[1])
@@ -55,9 +56,9 @@ def relevant_factors(data: np.ndarray, most: int, *, floor: float) -> tuple[np.n
 
     activations, templates = random_factors(data, most, np.random.default_rng(0))
     part = LowRank(0, activations / np.sqrt(even), templates * np.sqrt(even))
-    part.activations.penalties.append(Relevance(part.templates, 1, _PRESSURE * even))
-    part.templates.penalties.append(Relevance(part.activations, 0, _PRESSURE * even))
-    activations, templates = fitted(part, 40)
+    part.activations.penalties.append(Relevance(part.templates, 1, pressure * even))
+    part.templates.penalties.append(Relevance(part.activations, 0, pressure * even))
+    activations, templates = fitted(part, iterations)
     masses = activations.sum(axis=0) * templates.sum(axis=1)
     kept = masses >= min(_RELEVANT * even, masses.max())
     return fitted(LowRank(0, activations[:, kept], templates[kept]), 10)

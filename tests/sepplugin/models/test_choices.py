@@ -1,0 +1,143 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import sepplugin
+from sepplugin.evidence.examples import example_templates
+from sepplugin.marks import Marks
+from sepplugin.methods import plca
+from sepplugin.metrics import sdr
+from sepplugin.models.constraints import sparseness
+from sepplugin.models.wishes import CONSTRAINTS, MODELS, Wish, check_wishes, wishes
+from sepplugin.parameters import Settings
+from sepplugin.progress import silent
+from sepplugin.recording import Clip
+from sepplugin.scene import Scene
+from sepplugin.separation import Memory, Separation
+from sepplugin.stft import Stft
+from tests.sepplugin.models.sounds import RATE, clock, tone
+
+SOURCES = ("Lead Vox", "fx: hiss")
+TIME = clock(1.5)
+LEAD = 0.2 * tone(np.full(len(TIME), 220), 1 / np.arange(1, 9)) * (TIME > 0.5)
+HISS = np.random.default_rng(0).normal(0, 0.3, len(TIME)) * np.exp(-20 * (TIME % 0.25))
+MIX = (np.stack([LEAD + HISS / 2, LEAD / 2 + HISS])).astype(np.float32)
+SPAN = {"source": SOURCES[0], "claim": "absent", "shape": "span", "start": 0, "end": 0.45}
+MARKS = {"sources": SOURCES, "marks": [SPAN]}
+CHOICES = [
+    *({"model": f"lead vox={name}"} for name in MODELS),
+    *({"constraint": name} for name in CONSTRAINTS),
+    {"constraint": "continuity:templates:adaptive, sparseness:target=0.5:p=1"},
+]
+
+
+def lead(mix=MIX, **settings):
+    stems = sepplugin.separate(mix, RATE, MARKS, **{"iterations": 8, "rank": 3, "beta": 1} | settings)
+    np.testing.assert_allclose(sum(stems.values()), mix, atol=1e-6)
+    return stems[SOURCES[0]]
+
+
+def test_settings_are_read_as_people_type_them():
+    text = (
+        " L1 ,lead vox = Continuity : weight=2.5:adaptive:p=1, fx: hiss=sparseness:target=example,"
+    )
+    assert wishes(Settings(constraint=text), "constraint", SOURCES) == [
+        Wish("l1"),
+        Wish("continuity", 0, weight=2.5, adaptive=True, p=1),
+        Wish("sparseness", 1, target="example"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"model": "pianno"}, "Did you mean 'piano'"),
+        ({"model": "bass=piano"}, "Unknown source 'bass'"),
+        ({"model": "piano:weight=2"}, "takes no options"),
+        ({"model": "piano,arma"}, "only one model"),
+        ({"constraint": "continuty:weight=2"}, "Did you mean 'continuity'"),
+        ({"constraint": "l1:adaptive"}, "Unknown option of l1"),
+        ({"constraint": "l1:weight"}, "weight must be a number"),
+        ({"constraint": "l1:weight=0,5"}, "Unknown constraint '5'"),
+        ({"constraint": "continuity:p=3"}, "from 1 to 2"),
+        ({"constraint": "continuity:target=example"}, "example of 'fx: hiss'"),
+        (
+            {"constraint": "lead vox=continuity:templates:target=example", "model": "piano"},
+            "spectra",
+        ),
+        ({"constraint": "l1," * 1000}, "the limit"),
+    ],
+)
+def test_mistakes_are_named(settings, message):
+    with pytest.raises(sepplugin.InputError, match=message):
+        check_wishes(Settings(**settings), SOURCES, [0])
+
+
+@given(st.lists(st.sampled_from([*"=:, \0é", "l1", "continuity", "target", "p", "nan", *SOURCES])))
+def test_any_text_is_read_or_refused(words):
+    try:
+        found = wishes(Settings(constraint="".join(words)), "constraint", SOURCES)
+    except sepplugin.InputError as error:
+        assert len(str(error)) < 300
+    else:
+        assert all(wish.name in CONSTRAINTS for wish in found)
+
+
+@pytest.mark.parametrize("choice", CHOICES)
+@pytest.mark.parametrize("method", ["cntf"])
+def test_each_choice_changes_the_stems_and_still_separates(method, choice):
+    found = lead(method=method, **choice)
+    assert sdr(lead(method=method), found) < 60
+    assert sdr(np.stack([LEAD, LEAD / 2]), found) > 6
+
+
+@pytest.mark.parametrize("method", ["plca", "sage", "cauchy"])
+def test_each_criterion_separates_and_keeps_to_itself(method):
+    found = lead(method=method, iterations=30)
+    assert sdr(np.stack([LEAD, LEAD / 2]), found) > 6
+    np.testing.assert_array_equal(found, lead(method=method, iterations=30, beta=2, temper=1))
+
+
+@pytest.mark.parametrize("name", CONSTRAINTS)
+def test_with_no_weight_a_penalty_is_gone(name):
+    plain = {"method": "nmf", "exponent": 1}
+    assert sdr(lead(**plain), lead(**plain, constraint=f"{name}:weight=0")) > 80
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_a_fit_is_steered_to_what_the_example_measures(axis):
+    example = example_templates(Clip.of(LEAD + HISS / 10, RATE), "")
+    wanted = sparseness((example.activations, example.spectra.T)[axis].astype(float))[0]
+
+    def miss(constraint):
+        settings = Settings(method="plca", constraint=constraint, iterations=40)
+        stft = Stft.for_rate(RATE, 93)
+        spectrum = stft.forward(MIX)
+        times, marks = stft.times(spectrum.shape[1]), Marks.parse({"sources": SOURCES})
+        scene = Scene(spectrum, stft, times, marks, settings, silent, examples={0: [example]})
+        values = plca.estimate(scene).state.parts[0].factors[axis].values
+        return abs(sparseness(np.moveaxis(values, axis, 0).astype(float))[0] - wanted).mean()
+
+    on = ":templates" * axis
+    assert miss(f"lead vox=sparseness{on}:target=example:weight=30") < miss("") / 2
+
+
+@pytest.mark.parametrize(
+    "choice", [*CHOICES, {"method": "sage"}, {"method": "cauchy"}, {"method": "plca"}]
+)
+def test_silence_and_a_single_sample_do_no_harm(choice):
+    for mix in (0 * MIX[:, :2000], MIX[:, 9:10]):
+        assert np.isfinite(lead(mix, **{"method": "cntf"} | choice)).all()
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_model_lasts_through_blocks_and_a_warm_refit(name):
+    mix, memory = np.tile(MIX[:1, ::4], 4), Memory()
+    settings = Settings(method="nmf", model=name, iterations=3, rank=2, block_seconds=4)
+    for end in (0.3, 0.45):
+        marks = Marks.parse(MARKS | {"marks": [SPAN | {"end": end}]})
+        separation = Separation(Clip(mix, RATE // 4), marks, settings=settings, memory=memory)
+        stems = np.concatenate(list(separation.blocks()), axis=2)
+        np.testing.assert_allclose(stems.sum(axis=0), mix, atol=1e-6)
+    assert separation.findings["warm"]
