@@ -17,7 +17,7 @@ from host_bridge.job import Job
 from host_bridge.server import Access
 from sepplugin.marks import Box, Mark, Marks, Pitch, Polygon, Span, Stroke
 from ui.demo_song import RATE, demo_stems
-from ui.panel.desktop import screen_scale
+from ui.panel.desktop import find_screen
 from ui.panel.state.material import Material
 from ui.panel.state.workspace import Workspace
 from ui.panel.window import Window
@@ -71,11 +71,11 @@ def lasting(seconds: float) -> Callable[[], bool]:
 @click.option("--marks", default=500)
 @click.option("--watch", default=20.0, help="The most seconds of frames to time in each state.")
 def main(seconds: float, marks: int, watch: float) -> None:
-    scale = screen_scale()
+    screen = find_screen()
     with tempfile.TemporaryDirectory() as home:
         os.environ["SEPPLUGIN_HOME"] = home
         material = Material.load(long_job(Path(home), seconds, marks))
-        with Workspace(0, None, Access()) as workspace, Window(workspace, scale) as window:
+        with Workspace(0, None, Access()) as workspace, Window(workspace, screen) as window:
             frame_times(window, lasting(2))
             empty = frame_times(window, lasting(watch / 2))
             workspace.show(material)

@@ -3,7 +3,7 @@
 import threading
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -67,7 +67,9 @@ class Programme:
         """Keep the area only, by overlap-add on a fixed grid: any piece can be made by itself."""
         hop = fft.next_fast_len(round(_FILTER_HOP_SECONDS * self.mix.rate), real=True)
         window = np.sin(np.pi * np.arange(2 * hop) / (2 * hop))
-        view, mask = self._mask
+        begins, ends = (self.mix.start + sample / self.mix.rate for sample in self.range)
+        view = View(begins, ends, 10, self.mix.rate / 2, 512, 2048)
+        mask = _mask(self.area, view)
         rows = view.y(fft.rfftfreq(2 * hop, 1 / self.mix.rate)).astype(int).clip(0, view.height - 1)
         origin = (start // hop - 1) * hop
         out = np.zeros((2, stop - origin + 2 * hop))
@@ -78,12 +80,10 @@ class Programme:
             out[:, first - origin :][:, : 2 * hop] += fft.irfft(spectrum * gains) * window
         return out[:, start - origin : stop - origin]
 
-    @cached_property
-    def _mask(self) -> tuple[View, np.ndarray]:
-        assert self.area is not None
-        start, end = (self.mix.start + sample / self.mix.rate for sample in self.range)
-        view = View(start, end, 10, self.mix.rate / 2, 512, 2048)
-        return view, cover(self.area, view, (0, 0, view.width, view.height))
+
+@lru_cache(maxsize=2)
+def _mask(area: Mark, view: View) -> np.ndarray:
+    return cover(area, view, (0, 0, view.width, view.height))
 
 
 class Deck:

@@ -34,11 +34,11 @@ def command(
 
     AUDIO is a recording, or a job file to go on with. Regions from a DAW arrive by themselves.
     """
-    from ui.panel.desktop import screen_scale
+    from ui.panel.desktop import find_screen
 
     if marks and not audio:
         raise InputError("--marks needs the recording too: sepplugin panel AUDIO --marks FILE.")
-    natural_scale = screen_scale()
+    screen = find_screen()
 
     from ui.panel.state.material import Material, job_of
     from ui.panel.state.workspace import Workspace
@@ -51,5 +51,5 @@ def command(
             click.echo(f"Listening for OSC on port {workspace.port}.")
         if material:
             workspace.show(material)
-        with Window(workspace, scale or natural_scale) as window:
+        with Window(workspace, screen._replace(scale=scale or screen.scale)) as window:
             window.run()

@@ -1,9 +1,11 @@
 """What the operating system's desktop offers, asked before any window opens."""
 
 import ctypes
+import math
 import sys
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from sepplugin.errors import InputError
 
@@ -21,13 +23,21 @@ DENSITY = 2 if sys.platform == "darwin" else 1
 """Dots of a picture for each pixel of the window. macOS counts in points, of two dots each."""
 
 
-def screen_scale() -> float:
-    """Return how much larger than usual to draw. With no screen, say so: Dear PyGui would abort."""
+class Screen(NamedTuple):
+    scale: float = 1.0
+    """How much larger than usual everything should be drawn."""
+    width: float = math.inf
+    height: float = math.inf
+
+
+def find_screen() -> Screen:
+    """Return the main screen. If there is none, say so: Dear PyGui would abort."""
     if sys.platform == "win32":
         with suppress(OSError, AttributeError):
             ctypes.windll.shcore.SetProcessDpiAwareness(1)
-            return ctypes.windll.user32.GetDpiForSystem() / 96
-    return 1.0 if sys.platform in ("win32", "darwin") else _x11_scale()
+            user = ctypes.windll.user32
+            return Screen(user.GetDpiForSystem() / 96, *map(user.GetSystemMetrics, (0, 1)))
+    return Screen() if sys.platform in ("win32", "darwin") else _x11_screen()
 
 
 def wide_font() -> Path | None:
@@ -35,7 +45,7 @@ def wide_font() -> Path | None:
     return next((path for path in map(Path, _WIDE_FONTS) if path.is_file()), None)
 
 
-def _x11_scale() -> float:
+def _x11_screen() -> Screen:
     try:
         x11, gl = ctypes.CDLL("libX11.so.6"), ctypes.CDLL("libGL.so.1")
     except OSError:
@@ -50,8 +60,9 @@ def _x11_scale() -> float:
     try:
         if not gl.glXQueryExtension(display, None, None):
             raise InputError(f"This display has no OpenGL, which the panel needs. {_WITHOUT}")
+        scale = 1.0
         with suppress(TypeError, ValueError):
-            return min(max(float(x11.XGetDefault(display, b"Xft", b"dpi")) / 96, 1), 4)
-        return 1.0
+            scale = min(max(float(x11.XGetDefault(display, b"Xft", b"dpi")) / 96, 1), 4)
+        return Screen(scale, x11.XDisplayWidth(display, 0), x11.XDisplayHeight(display, 0))
     finally:
         x11.XCloseDisplay(display)

@@ -8,6 +8,7 @@ from typing import Self
 
 import dearpygui.dearpygui as dpg
 
+from ui.panel.desktop import Screen
 from ui.panel.layout import SMALLEST, USUAL, Layout, Rect
 from ui.panel.state.editor import Tool
 from ui.panel.state.session import Session
@@ -30,13 +31,12 @@ _ATTENTION_SECONDS = 1.0
 class Window:
     """A context manager, for the main thread."""
 
-    def __init__(self, workspace: Workspace, scale: float) -> None:
+    def __init__(self, workspace: Workspace, screen: Screen) -> None:
         dpg.create_context()
         dpg.configure_app(manual_callback_management=True)
-        self._workspace = workspace
-        self._style = look = Style(scale)
-        root = dpg.add_window(no_scrollbar=True, no_scroll_with_mouse=True, no_background=True)
-        self._root = root
+        self._workspace, self._screen = workspace, screen
+        self._style = look = Style(screen.scale)
+        self._root = root = dpg.add_window(no_scroll_with_mouse=True)
         self._areas: defaultdict[object, Area] = defaultdict(lambda: Area(look, root))
         self._ground = dpg.add_viewport_drawlist(front=False)
         self._ground_rects: list[Rect] = []
@@ -51,15 +51,16 @@ class Window:
         self._used_at = self._drawn_at = time.monotonic()
         with dpg.handler_registry():
             dpg.add_mouse_wheel_handler(callback=self._turn_wheel)
+            # These do nothing, but their calls show that the window is in use.
             dpg.add_key_down_handler(callback=lambda: None)
             dpg.add_mouse_down_handler(callback=lambda: None)
 
     def __enter__(self) -> Self:
-        px = self._style.px
+        px, screen = self._style.px, self._screen
         dpg.create_viewport(
             title="sepplugin",
-            width=px(USUAL[0]),
-            height=px(USUAL[1]),
+            width=px(max(SMALLEST[0], min(USUAL[0], screen.width / screen.scale - 80))),
+            height=px(max(SMALLEST[1], min(USUAL[1], screen.height / screen.scale - 100))),
             min_width=px(SMALLEST[0]),
             min_height=px(SMALLEST[1]),
             x_pos=40,
@@ -113,7 +114,7 @@ class Window:
         if workspace.session is not self._session:
             self._session = workspace.session
             self.commands = self._gather_commands()
-            self.dialog.close()
+            self.dialog.close(going_back=False)
             for area in self._areas.values():
                 area.hide()
         self._show_areas()
@@ -187,6 +188,8 @@ class Window:
     def _keyed_commands(self) -> list[Command]:
         if self.dialog.is_open:
             return [Command("", self.dialog.close, "Esc")]
+        if self._session and self._session.editor.busy:
+            return [self.commands["escape"]]
         keyed = list(self.commands.values())
         if session := self._session:
             for number, source in enumerate(session.document.sources[:9], 1):

@@ -12,7 +12,7 @@ import pytest
 import soundfile
 
 from host_bridge.display.view import View
-from host_bridge.job import Job, load_job
+from host_bridge.job import Job, load_job, save_job
 from host_bridge.result import load_result
 from host_bridge.runner import run_job
 from host_bridge.server import Access
@@ -191,6 +191,29 @@ def test_a_review_job_waits_for_the_user_and_is_answered_in_the_outbox(workspace
     assert not settle(workspace)
     result = load_result(tmp_path / "exchange/outbox/take")
     assert (result.position, result.job.marks[0].marks) == (7, (HIGH,))
+
+
+def test_a_region_that_comes_again_keeps_the_users_marks(workspace, song, tmp_path):
+    def arrive(name, mark):
+        job = Job.parse({"audio": song, "review": True, "marks": [{"marks": [mark]}]})
+        before = workspace.session
+        save_job(job.updated(settings=QUICK.changed()), tmp_path / f"exchange/inbox/{name}.json")
+        return until(workspace, lambda: workspace.session is not before and workspace.session)
+
+    session = arrive("one", HIGH)
+    drawn = HIGH.model_copy(update={"end": 1})
+    session.edit(session.document.with_marks([drawn]))
+    session.send()
+    assert not settle(workspace)
+    assert session.region is None
+    assert arrive("two", LOW).document.marks == (LOW, drawn)
+    assert not workspace.waiting
+    workspace.close_session()
+    workspace.notices.dismiss()
+    session = arrive("three", LOW)
+    workspace.notices.act()
+    assert not settle(workspace)
+    assert (session.document.marks, session.is_awaited) == ((LOW, drawn), True)
 
 
 def test_work_is_kept_when_closed_and_not_offered_while_a_panel_has_it(workspace, song):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from host_bridge.server import Access
 from sepplugin.parameters import METHODS, Settings
+from ui.panel.desktop import Screen
 from ui.panel.state.material import Material, job_of
 from ui.panel.state.workspace import Workspace
 from ui.panel.widgets.details import Details
@@ -48,5 +49,5 @@ def tour(workspace, window, job):
 
 
 if __name__ == "__main__":
-    with Workspace(0, None, Access()) as workspace, Window(workspace, 1.25) as window:
+    with Workspace(0, None, Access()) as workspace, Window(workspace, Screen(scale=1.25)) as window:
         tour(workspace, window, job_of(Path(sys.argv[1])))

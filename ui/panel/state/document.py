@@ -169,6 +169,16 @@ class Document:
     def without(self, marks: Iterable[Mark]) -> Self:
         return self.with_replaced({id(mark): () for mark in marks})
 
+    def without_any_like(self, marks: Iterable[Mark]) -> Self:
+        unwanted = set(marks)
+        return self.without(mark for mark in self.marks if mark in unwanted)
+
+    def rebased(self, old: "Document", new: "Document") -> Self:
+        """Return this work, begun from a host's `old` marks, as if begun from its `new` ones."""
+        own = self.without_any_like(old.marks + new.marks)
+        joined = own.joined(Marks.parse({"marks": new.marks})) if new.marks else own
+        return replace(joined, marks=joined.marks[len(own.marks) :] + own.marks)
+
     def joined(self, incoming: Marks) -> Self:
         """Add marks from a file or a host. New sources take the place of unused stand-ins."""
         known = all(map(self.named, incoming.sources))

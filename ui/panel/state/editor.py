@@ -143,7 +143,7 @@ class Editor:
         self.select([])
         if self.tool is Tool.ERASER:
             gesture.held = geometry.under(self._everything, view, pixel)[1:]
-            self._erase(gesture, pixel)
+            self._erase(gesture, [pixel])
         self.draft = self._drawn(gesture)
 
     def drag(self, pixel: Point) -> None:
@@ -155,10 +155,11 @@ class Editor:
         if pixel == last or not gesture.dragged:
             return
         gesture.pixels.append(pixel)
-        for passed in geometry.filled_in([last, pixel], _POINT_PIXELS):
-            if gesture.tool is Tool.ERASER:
-                self._erase(gesture, passed)
-            elif gesture.tool is Tool.PEN:
+        path = geometry.filled_in([last, pixel], _POINT_PIXELS)
+        if gesture.tool is Tool.ERASER:
+            self._erase(gesture, path)
+        elif gesture.tool is Tool.PEN:
+            for passed in path:
                 time, hertz = geometry.place(view, passed)
                 snapped = round(snap_pitch(self.mix, time, hertz), 2)
                 gesture.pitches[int(passed[0] // _POINT_PIXELS)] = time, snapped
@@ -193,13 +194,11 @@ class Editor:
             self.select(selected if was_selected else hit)
         return self.selected if hit and not add else []
 
-    def _erase(self, gesture: _Gesture, pixel: Point) -> None:
-        view, reach = gesture.view, 2 * geometry.REACH
+    def _erase(self, gesture: _Gesture, path: list[Point]) -> None:
         spared = {id(mark) for mark in gesture.held}
-        hit = [m for m in geometry.under(self._everything, view, pixel) if id(m) not in spared]
-        left = {id(mark): geometry.rubbed(mark, view, pixel, reach) for mark in hit}
-        if left:
-            self.history.commit(self.document.with_replaced(left), gesture)
+        near = geometry.near(self._everything, gesture.view, path)
+        left = {id(m): geometry.rubbed(m, gesture.view, path) for m in near if id(m) not in spared}
+        self.history.commit(self.document.with_replaced(left), gesture)
 
     def _replace_selected(self, marks: list[Mark], gesture: object = None) -> None:
         changes = {id(old): [new] for old, new in zip(self.selected, marks, strict=False)}

@@ -25,6 +25,13 @@ def under(marks: Iterable[Mark], view: View, pixel: Point) -> list[Mark]:
     return sorted(hit, key=lambda mark: float(np.prod(np.ptp(bounds(mark, view), axis=0))))
 
 
+def near(marks: Iterable[Mark], view: View, path: list[Point]) -> list[Mark]:
+    """Return the marks whose bounds come within reach of a path's."""
+    first, last = np.min(path, axis=0) - REACH, np.max(path, axis=0) + REACH
+    boxes = ((mark, *bounds(mark, view)) for mark in marks)
+    return [mark for mark, low, high in boxes if ((low <= last) & (high >= first)).all()]
+
+
 def within(marks: Iterable[Mark], view: View, area: Box) -> list[Mark]:
     """Return the marks that lie inside `area`. For a time range, only time counts."""
     first, last = bounds(area, view)
@@ -72,12 +79,15 @@ def stretched(mark: Mark, one: Point, other: Point) -> Mark:
     return mark.model_copy(update={"start": start, "end": end} | band)
 
 
-def rubbed(mark: Mark, view: View, pixel: Point, reach: int) -> list[Mark]:
-    """Return what the eraser leaves of a mark it touches: pieces of a line, nothing of an area."""
+def rubbed(mark: Mark, view: View, path: list[Point]) -> list[Mark]:
+    """Return what the eraser leaves of a mark: all of it, pieces of a line, nothing of an area."""
+    if not any(touches(mark, view, pixel, REACH) for pixel in path):
+        return [mark]
     if not isinstance(mark, Stroke | Pitch):
         return []
-    points = filled_in(view.pixels(mark).tolist(), reach)
-    spared = np.hypot(*((np.array(points) - pixel) / (radii(mark, view) + reach)).T) > 1
+    points = filled_in(view.pixels(mark).tolist(), REACH)
+    gaps = (np.array(points)[:, None] - path) / (radii(mark, view) + 2 * REACH)
+    spared = np.linalg.norm(gaps, axis=-1).min(axis=1) > 1
     pieces: list[Points] = [
         tuple(place(view, point) for point, _ in run)
         for kept, run in groupby(zip(points, spared, strict=True), key=lambda pair: pair[1])

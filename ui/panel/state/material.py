@@ -1,5 +1,6 @@
 """Reading what the user hands to the panel. All of it is slow, and done off the window's thread."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -11,11 +12,12 @@ from host_bridge.display import spectrum
 from host_bridge.display.sound import Sound
 from host_bridge.job import Job, job_marks, load_job
 from host_bridge.labels import read_marks
-from host_bridge.storage import home
+from host_bridge.storage import file_name, home
 from host_bridge.text import read_json
 from sepplugin.errors import InputError
-from sepplugin.marks import Mark, source_key
+from sepplugin.marks import Mark, Marks, source_key
 from ui.demo_song import write_demo
+from ui.panel.state import autosave
 from ui.panel.state.document import Document, given_to
 
 MARK_SUFFIXES = (".json", ".txt", ".csv", ".lrc", ".srt", ".mid", ".midi")
@@ -33,6 +35,8 @@ class Material:
     channels: int
     loudest: float
     peaks: np.ndarray
+    earlier: autosave.Saved | None
+    """Autosaved work on the same region, with marks that this job lacks."""
 
     @classmethod
     def load(cls, job: Job) -> Self:
@@ -40,8 +44,8 @@ class Material:
         document = Document.of(job, marks)
         with open_audio(job.audio, job.start, job.end) as audio:
             mix, channels = Sound.load(audio, audio.start), audio.channels
-        peaks = spectrum.peaks(mix, _OVERVIEW_COLUMNS)
-        return cls(job, document, list(notes), mix, channels, spectrum.loudest(mix), peaks)
+        loudest, peaks = spectrum.loudest(mix), spectrum.peaks(mix, _OVERVIEW_COLUMNS)
+        return cls(job, document, notes, mix, channels, loudest, peaks, _earlier_work(job, marks))
 
     def is_same_region(self, other: "Material") -> bool:
         return (self.job.audio, self.mix.whole) == (other.job.audio, other.mix.whole)
@@ -75,3 +79,12 @@ def notes_of(path: Path, source: str) -> list[Mark]:
         )
     track = tracks.get(source_key(source))
     return [given_to(source, mark) for mark in marks.marks if track in (None, mark.source)]
+
+
+def _earlier_work(job: Job, marks: Marks) -> autosave.Saved | None:
+    for saved in autosave.recent():
+        with suppress(InputError):
+            old = load_job(saved.path) if saved.name == file_name(job.name) else None
+            if old and (old.audio, old.start, old.end) == (job.audio, job.start, job.end):
+                return None if set(job_marks(old)[0].marks) <= set(marks.marks) else saved
+    return None

@@ -40,7 +40,6 @@ class Session:
         self.material = material
         self.region = region
         """The host's request, if the region came from one."""
-        self.sent = False
         self.editor = Editor(material.document, material.mix)
         self.fitting = Fitting(server, material.mix.start, scratch)
         self.transport = Transport(material.mix)
@@ -59,7 +58,7 @@ class Session:
         self._seen = self._saved = self._shared = material.document
         self._changed_at = 0.0
         self._take: Take | None = None
-        self._delivered = ""
+        self._sending = self._sent = False
         self._own_file: Path | None = None
 
     @property
@@ -69,6 +68,11 @@ class Session:
     @property
     def job(self) -> Job:
         return self.document.job(self.region.job if self.region else self.material.job)
+
+    @property
+    def is_awaited(self) -> bool:
+        """Whether a host has asked for stems, and none are on their way."""
+        return self.region is not None and not (self._sent or (self._sending and self.delivery))
 
     @property
     def busy(self) -> bool:
@@ -171,7 +175,7 @@ class Session:
         """Answer the host that asked."""
         if self.region and not self.delivery:
             self.delivery = self.region.send(self.job, memory=self.fitting.memory)
-            self._delivered = "Sent {stems} back to the host."
+            self._sending = True
 
     def export(self, parent: Path) -> None:
         """Write the stems to a new folder in `parent`."""
@@ -180,7 +184,7 @@ class Session:
         folder = next(parent / name for name in names if not (parent / name).exists())
         job = self.job.updated(format=self.format)
         self.delivery = self._server.submit(job, folder, memory=self.fitting.memory)
-        self._delivered = "Exported {stems} to {folder}"
+        self._sending = False
 
     def scene(self, view: View) -> tuple[Backdrop, Overlay]:
         document, take = self.document, self.fitting.take
@@ -237,7 +241,8 @@ class Session:
             self._saved = self.document
             job = self.job
             if self.region and self._shared is not self.document:
-                self.region.job, self._shared = job, self.document
+                self.region.job = job.updated(review=self.material.job.review)
+                self._shared = self.document
             self._saving.start(lambda: self._autosave.save(job))
 
     def _follow_fit(self) -> None:
@@ -259,13 +264,23 @@ class Session:
             return
         task, self.delivery = self.delivery, None
         if result := task.result:
-            self.sent = True
             stems = _count(len(result.stems), "stem")
-            done = self._delivered.format(stems=stems, folder=result.path.parent)
+            done = (
+                self._after_sending(stems)
+                if self._sending
+                else f"Exported {stems} to {result.path.parent}"
+            )
             old = self._take.notes if self._take else ()
             self._notices.say("\n".join([done, *(n for n in result.notes if n not in old)]))
         elif not task.cancelled:
             raise InputError(task.error)
+
+    def _after_sending(self, stems: str) -> str:
+        self._sent = True
+        if not self.material.job.review:
+            return f"Sent {stems} to the host."
+        self.region = None  # a job file is answered once
+        return f"Sent {stems} to the host. To send again, run its action again: the marks stay."
 
     def _follow_sound(self) -> None:
         self.transport.follow(self.fitting.take, self.fitting.previous, self.editor.area)

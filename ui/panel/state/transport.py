@@ -58,6 +58,12 @@ class Transport:
             self._since = self.deck.position
             self._player.play()
 
+    def flip(self, key: int, switch: str) -> None:
+        """Turn a stem's "solo" or "mute" on or off, and leave the mix, in which it does nothing."""
+        setattr(self.strips[key], switch, not getattr(self.strips[key], switch))
+        if self.hearing is Hearing.MIX:
+            self.hearing = Hearing.STEMS
+
     def play_area(self) -> None:
         self.area_only = True
         if not self.playing:

@@ -3,6 +3,8 @@
 import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from queue import SimpleQueue
 from typing import Self
@@ -104,19 +106,27 @@ class Workspace:
             if self.session and self.session.material.is_same_region(material):
                 self.session.edit(material.document)
             else:
-                self.show(material)
+                self.show(replace(material, earlier=None))
 
         self._opening.start(lambda: Material.load(load_job(saved.path)), resume)
 
     def show(self, material: Material, region: Region | None = None) -> None:
         if old := self.session:
             old.close()
-            if old.region and not old.sent:
+            if old.region and old.is_awaited:
                 self.waiting.append(old.region)
         self.session = Session(material, region, self._server, self.notices, self._scratch)
+        again = old and material.job.review and old.material.is_same_region(material)
+        if old and again:
+            self.session.edit(old.document.rebased(old.material.document, material.document))
         if material.notes:
             self.notices.say(" ".join(material.notes))
-        elif not (material.document.has_evidence or self.notices.current):
+        elif not again and material.earlier and not self.notices.current:
+            restore = partial(self.restore, material.earlier)
+            self.notices.show(
+                Notice("This region has been marked before.", action=("Restore", restore))
+            )
+        elif not (self.session.document.has_evidence or self.notices.current):
             self.notices.say(_FIRST_STEPS)
 
     def close_session(self) -> None:
@@ -150,6 +160,6 @@ class Workspace:
             session.receive(session.document.configured(region.job))
         elif event.marks:
             # Marks that came while the region opened are in its job already.
-            incoming = set(event.marks.marks)
-            twins = [mark for mark in session.document.marks if mark in incoming]
-            session.receive(session.document.without(twins).joined(event.marks))
+            session.receive(
+                session.document.without_any_like(event.marks.marks).joined(event.marks)
+            )

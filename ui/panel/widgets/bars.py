@@ -40,16 +40,16 @@ def header(
         x -= 34
         form.icon(getattr(icons, name.upper()), commands[name], x, 9)
     if waiting:
-        x -= 104
+        x -= 84
         switch = Command("Open the next region that a host has sent", workspace.open_waiting)
-        form.button(f"{waiting} waiting", switch, x, 9, 96)
+        form.button(f"{waiting} waiting", switch, x, 9, 78, kind="lit")
     if session is None:
         form.text("sepplugin", 44, 24, font="bold")
         return
     form.text(session.material.job.name, 44, 16, 190, font="bold")
     form.text(_facts(session), 44, 33, 196, font="small", colour=style.MUTED)
     form.icon(icons.CLOSE, commands["close"], 238, 12, width=24, height=24)
-    form.switch({look.value: commands[look] for look in Look}, 282, 9, 76)
+    form.switch({look.value: commands[look] for look in Look}, 282, 9, 72)
 
 
 def toolbar(form: Form, rect: Rect, session: Session, commands: Commands, brush: bool) -> None:

@@ -97,7 +97,12 @@ def open_file(
     suffixes: Collection[str] | None = (*SUFFIXES, *MARK_SUFFIXES),
     back: Callable[[], object] | None = None,
 ) -> None:
-    _Browser(dialog, title, "Open", _existing(folder), suffixes, choose, back=back).show()
+    def chosen(path: Path) -> None:
+        choose(path)
+        dialog.folder = path.parent
+
+    start = _existing(dialog.folder or folder)
+    _Browser(dialog, title, "Open", start, suffixes, chosen, back=back).show()
 
 
 def save(dialog: Dialog, folder: Path, session: Session) -> None:

@@ -38,7 +38,7 @@ _HEARINGS = {
 }
 
 
-def choice(
+def _choice(
     title: str, keys: str, owner: object, name: str, value: object, **more: Callable[[], object]
 ) -> Command:
     """Return the command that sets an attribute, and is on while it has that value."""
@@ -46,13 +46,10 @@ def choice(
     return Command(title, run, keys, on=lambda: getattr(owner, name) == value, **more)
 
 
-def toggle(title: str, keys: str, owner: Callable[[], object], name: str) -> Command:
-    """Return the command that turns an attribute of `owner()` on and off."""
-
-    def on() -> bool:
-        return getattr(owner(), name)
-
-    return Command(title, lambda: setattr(owner(), name, not on()), keys, on=on)
+def _toggle(title: str, keys: str, owner: object, name: str) -> Command:
+    """Return the command that turns an attribute on and off."""
+    on = partial(getattr, owner, name)
+    return Command(title, lambda: setattr(owner, name, not on()), keys, on=on)
 
 
 def commands(workspace: Workspace, dialog: Dialog) -> Commands:
@@ -95,10 +92,10 @@ def _editing(session: Session) -> Commands:
     editor, history = session.editor, session.editor.history
 
     return {
-        **{tool: choice(*words, editor, "tool", tool) for tool, words in _TOOLS.items()},
-        "here": choice("Mark where this source sounds", "", editor, "absent", False),
-        "absent": choice("Mark where this source is silent", "", editor, "absent", True),
-        "flip": toggle("“This is it” or “Not here”", "X", lambda: editor, "absent"),
+        **{tool: _choice(*words, editor, "tool", tool) for tool, words in _TOOLS.items()},
+        "here": _choice("Mark where this source sounds", "", editor, "absent", False),
+        "absent": _choice("Mark where this source is silent", "", editor, "absent", True),
+        "flip": _toggle("“This is it” or “Not here”", "X", editor, "absent"),
         "undo": Command("Undo", history.undo, "Ctrl+Z", lambda: history.past),
         "redo": Command("Redo", history.redo, "Ctrl+Shift+Z, Ctrl+Y", lambda: history.future),
         "all": Command("Select all marks", editor.select_all, "Ctrl+A"),
@@ -112,7 +109,7 @@ def _separating(session: Session) -> Commands:
     return {
         "separate": Command("Separate", session.separate, "Enter"),
         "cancel": Command("Stop separating", session.cancel, "Shift+Esc"),
-        "live": toggle("Separate again after each change", "", lambda: fitting, "live"),
+        "live": _toggle("Separate again after each change", "", fitting, "live"),
         "doubt": Command(
             "Show the least sure place", session.point_to_doubt, "N", lambda: fitting.take
         ),
@@ -131,16 +128,16 @@ def _hearing(session: Session) -> Commands:
     def compare(other: Hearing) -> None:
         transport.hearing = Hearing.STEMS if transport.hearing is other else other
 
-    def strip() -> object:
-        return transport.strips[session.editor.source.key]
+    def flip(switch: str) -> None:
+        transport.flip(session.editor.source.key, switch)
 
     return {
         "play": Command("Play or pause", transport.toggle, "Space"),
         "rewind": Command("Back to the start", lambda: transport.seek(0), "Home"),
-        "loop": toggle("Loop", "O", lambda: transport, "loop"),
-        "area": toggle("Hear only the selected area", "A", lambda: transport, "area_only"),
-        "solo": toggle("Solo this source", "S", strip, "solo"),
-        "mute": toggle("Mute this source", "M", strip, "mute"),
+        "loop": _toggle("Loop", "O", transport, "loop"),
+        "area": _toggle("Hear only the selected area", "A", transport, "area_only"),
+        "solo": Command("Solo this source", partial(flip, "solo"), "S", lambda: fitting.take),
+        "mute": Command("Mute this source", partial(flip, "mute"), "M", lambda: fitting.take),
         "with mix": Command("Compare with the mix", partial(compare, Hearing.MIX), "C"),
         "with previous": Command(
             "Compare with the last result",
@@ -176,10 +173,10 @@ def _viewing(session: Session) -> Commands:
 
     return {
         **{
-            look: choice(*words, session, "look", look, enabled=possible[look])
+            look: _choice(*words, session, "look", look, enabled=possible[look])
             for look, words in _LOOKS.items()
         },
-        "marks": toggle("Show the marks", "K", lambda: session, "show_marks"),
+        "marks": _toggle("Show the marks", "K", session, "show_marks"),
         "in": Command("Zoom in", partial(zoom, 1.6), "Up"),
         "out": Command("Zoom out", partial(zoom, 1 / 1.6), "Down"),
         "left": Command("Scroll left", partial(scroll, -0.25), "Left"),

@@ -1,6 +1,7 @@
 """The two things that float over the window: a dialog, and a notice."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import dearpygui.dearpygui as dpg
@@ -48,6 +49,8 @@ class Dialog(_Float):
 
     def __init__(self, look: Style, notices: Notices) -> None:
         super().__init__(look, modal=True)
+        self.folder: Path | None = None
+        """Where a file was last opened from."""
         self._notices = notices
         self._content: tuple[str, float, float, Build, Callable[[], object]] | None = None
         self._back: Callable[[], object] | None = None
@@ -71,9 +74,9 @@ class Dialog(_Float):
         self._content, self._back = (title, width, height, build, depends_on), back
         self._notices.dismiss()
 
-    def close(self) -> None:
+    def close(self, *, going_back: bool = True) -> None:
         back, self._content, self._back = self._back, None, None
-        if back:
+        if back and going_back:
             back()
 
     def refresh(self, window: Rect) -> None:

@@ -10,7 +10,7 @@ from ui.panel.layout import Rect
 from ui.panel.state.document import MOST_SOURCES, PRESETS, Source
 from ui.panel.state.session import Session
 from ui.panel.widgets import icons, style
-from ui.panel.widgets.commands import Commands, toggle
+from ui.panel.widgets.commands import Commands
 from ui.panel.widgets.details import Details
 from ui.panel.widgets.dialog import Dialog
 from ui.panel.widgets.form import Command, Form
@@ -67,10 +67,19 @@ def _card(
         form.button(str(number), badge, 9, 9, 22, 22, kind=colour, font="small")
         form.text(source.name, 39, 20, rect.width - 130, font="bold")
         right = rect.width - 88
-        for offset, name, on in ((0, "solo", (240, 214, 110)), (27, "mute", style.WARNING)):
-            letter = name[0].upper()
-            flip = toggle(name.capitalize(), letter, lambda: strip, name)
-            form.button(letter, flip, right + offset, 8, 24, 24, on=on, font="small")
+        for x, switch, on in (
+            (right, "solo", (240, 214, 110)),
+            (right + 27, "mute", style.WARNING),
+        ):
+            letter = switch[0].upper()
+            flip = Command(
+                switch.capitalize(),
+                partial(session.transport.flip, source.key, switch),
+                letter,
+                enabled=lambda: session.fitting.take,
+                on=partial(getattr, strip, switch),
+            )
+            form.button(letter, flip, x, 8, 24, 24, on=on, font="small")
         more = Command("Name, role, colour, guide, examples, MIDI and effects", details.show)
         form.icon(icons.MORE, more, right + 54, 8, width=26, height=24)
         about = partial(_about, session, source)

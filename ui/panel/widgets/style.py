@@ -37,6 +37,7 @@ _FONTS = {
 }
 _EM = 0.826
 """Dear PyGui sizes a font by its line, Pillow by its em; this is Inter's ratio."""
+_DISABLED = (37, 41, 51)
 _BUTTONS = {
     "plain": (CONTROL, HOVER, TEXT),
     "quiet": (CLEAR, CONTROL, (190, 196, 209)),
@@ -130,7 +131,7 @@ class Style:
         """Return the theme of one of the kinds of button, or of a button filled with a colour."""
         fill, hover, text = _BUTTONS[kind] if isinstance(kind, str) else (kind, kind, GROUND)
         if not enabled:
-            fill = hover = fill if kind in ("quiet", "well") else CARD
+            fill = hover = fill if kind in ("quiet", "well") else _DISABLED
         return self.theme(
             Button=fill,
             ButtonHovered=hover,
