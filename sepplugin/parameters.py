@@ -22,7 +22,9 @@ METHODS = {
 }
 """Each method lives in the module of its name in `sepplugin.methods`."""
 
-_FACTORED = ("nmf", "ntf", "cntf", "group-sparse", "online")
+_ANY_BETA = ("nmf", "ntf", "cntf", "group-sparse", "online")
+_FACTORED = (*_ANY_BETA, "plca", "sage", "cauchy")
+_FITTED = ("auto", *_FACTORED)
 _MODELLED = ("auto", "nmf", "cntf", "group-sparse", "plca", "cauchy")
 _CLASSIC = (*_FACTORED, "convex")
 
@@ -80,7 +82,8 @@ class Parameter:
 
 
 def _row(kind: type, default: Any, help: str, *limits: float, **more: Any) -> Any:
-    return field(default=default, metadata={"row": Parameter(kind, default, help, *limits, **more)})
+    more |= dict(zip(("low", "high"), limits, strict=False))
+    return field(default=default, metadata={"row": Parameter(kind, default, help, **more)})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,13 +98,20 @@ class Settings:
         advanced=False,
     )
     seed: int = _row(int, 0, "The same seed gives the same stems.", 0, 2**32 - 1, advanced=False)
-    rank: int | None = _row(int, None, "Templates per source.", 1, 256)
+    rank: int | None = _row(int, None, "Templates per source.", 1, 256, methods=_FITTED)
     beta: float | None = _row(
-        float, None, "Divergence: 0 is Itakura-Saito, 1 Kullback-Leibler, 2 Euclidean.", -1, 3
+        float,
+        None,
+        "Divergence: 0 is Itakura-Saito, 1 Kullback-Leibler, 2 Euclidean.",
+        -1,
+        3,
+        methods=("auto", *_ANY_BETA),
     )
     window_ms: float | None = _row(float, None, "Length of the analysis window.", 2, 1000)
     iterations: int | None = _row(int, None, "The most iterations of one fit.", 1, 100_000)
-    restarts: int = _row(int, 1, "Random starts to try; the lowest cost is kept.", 1, 100)
+    restarts: int = _row(
+        int, 1, "Random starts to try; the lowest cost is kept.", 1, 100, methods=_FITTED
+    )
     tolerance: float = _row(
         float, 1e-5, "Stop when an iteration lowers the cost by less than this share.", 0, 1
     )
@@ -111,15 +121,31 @@ class Settings:
         "Exponent of the multiplicative updates; setting it turns momentum off.",
         0.01,
         2,
+        methods=_FITTED,
     )
     mark_weight: float | None = _row(
-        float, None, "Weight of the marks against the recording (the thesis's lambda).", 0, 1e4
+        float,
+        None,
+        "Weight of the marks against the recording (the thesis's lambda).",
+        0,
+        1e4,
+        methods=_FACTORED,
     )
     sparsity: float | None = _row(
-        float, None, "Weight, per frequency bin, of the penalty on sounding sources.", 0, 100
+        float,
+        None,
+        "Weight, per frequency bin, of the penalty on sounding sources.",
+        0,
+        100,
+        methods=_FITTED,
     )
     sparsity_frames: int = _row(
-        int, 1, "Frames that this penalty takes together; over 1 is block sparsity.", 1, 1000
+        int,
+        1,
+        "Frames that this penalty takes together; over 1 is block sparsity.",
+        1,
+        1000,
+        methods=_FACTORED,
     )
     model: str = _row(
         str,
@@ -172,7 +198,7 @@ class Settings:
         bool, False, "Fit each batch anew, not from its last visit.", methods=("online",)
     )
     convex_weight: float = _row(
-        float, 0.01, "Weight of the nuclear norm.", 1e-6, 1e3, methods=("convex",)
+        float, 0.1, "Weight of the nuclear norm.", 1e-6, 1e3, methods=("convex",)
     )
     convex_targets: str = _row(
         str,

@@ -1,6 +1,6 @@
 """Where another mark would help most, and marks that the user only has to accept."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from os import PathLike
 
@@ -26,6 +26,8 @@ _LEAST_TILES, _LEAST_SECONDS = 8, 0.5
 _BOXES_PER_SOURCE = 6
 
 Area = tuple[slice, slice]
+Judge = Callable[[list[np.ndarray], Stft], np.ndarray]
+"""Turns a piece of the stems into each source's power, `(sources, frames, bins)`."""
 
 
 def least_sure(
@@ -36,7 +38,7 @@ def least_sure(
     `stems` are `(channels, samples)` and begin `start` seconds into the file. The box names the
     source that leads there now.
     """
-    tiles = _Tiles.of(stems, rate, start)
+    tiles = _Tiles.of(stems, rate, start, _own_powers)
     doubt = np.sqrt(tiles.contested) * ~tiles.claimed(marks).any(axis=0)
     if not doubt.any():
         return None
@@ -63,7 +65,7 @@ def suggest_marks(
     They avoid what `marks` already say. The judge is the separation that gave `stems`, or the
     trained `annotator` in that file, which looks only at their sum.
     """
-    tiles = _Tiles.of(stems, rate, start)
+    tiles = _Tiles.of(stems, rate, start, _judge(annotator, Marks.merge([marks], stems)))
     claimed, total = tiles.claimed(marks), tiles.energy.sum(axis=0)
     audible = total > 1e-6 * total.max()
     found: list[Mark] = []
@@ -77,6 +79,24 @@ def suggest_marks(
         sure = free & (energy >= _SURE * total)
         found += [tiles.box(source, area) for area in _rectangles(sure, total**0.25)]
     return found
+
+
+def _own_powers(stems: list[np.ndarray], stft: Stft) -> np.ndarray:
+    return np.array([power(stft.forward(stem)).sum(axis=0) for stem in stems])
+
+
+def _judge(path: str | PathLike[str], marks: Marks) -> Judge:
+    if not path:
+        return _own_powers
+    from sepplugin.annotation.annotator import Annotator
+
+    annotator = Annotator.load(path)
+
+    def predicted_powers(stems: list[np.ndarray], stft: Stft) -> np.ndarray:
+        mix = np.sum(stems, axis=0)
+        return annotator.annotate(mix, stft, marks) * _own_powers([mix], stft)
+
+    return predicted_powers
 
 
 @dataclass(frozen=True)
@@ -94,7 +114,7 @@ class _Tiles:
     """The energy that is not the loudest source's, bin by bin: `(rows, bands)`."""
 
     @classmethod
-    def of(cls, stems: Mapping[str, np.ndarray], rate: int, start: float) -> "_Tiles":
+    def of(cls, stems: Mapping[str, np.ndarray], rate: int, start: float, judge: Judge) -> "_Tiles":
         stft = Stft.for_rate(rate, _WINDOW_MS)
         clips = [Clip(np.atleast_2d(stem), rate) for stem in stems.values()]
         row, samples = _TILE_FRAMES * stft.hop, clips[0].samples
@@ -104,9 +124,8 @@ class _Tiles:
         for first in range(0, samples, _TILES_AT_ONCE * row):
             rows = min(_TILES_AT_ONCE, -(-(samples - first) // row))
             ends = first - stft.size, first + rows * row + stft.size
-            levels = np.array(
-                [power(stft.forward(read_padded(clip, *ends))).sum(axis=0) for clip in clips]
-            )[:, OVERLAP : OVERLAP + rows * _TILE_FRAMES]
+            levels = judge([read_padded(clip, *ends) for clip in clips], stft)
+            levels = levels[:, OVERLAP : OVERLAP + rows * _TILE_FRAMES]
             levels = np.concatenate([levels, [levels.sum(axis=0) - levels.max(axis=0)]])
             levels = np.add.reduceat(levels, bins, axis=2)
             pieces.append(levels.reshape(len(levels), rows, _TILE_FRAMES, -1).sum(axis=2))

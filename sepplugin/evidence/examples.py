@@ -22,6 +22,7 @@ def example_templates(example: Recording, source: str) -> Templates:
     data = np.vstack([abs(stft.forward(example.read(*ends))).mean(axis=0) for ends in excerpts])
     if not data.any():
         raise InputError(f"The example of {source!r} is silent. Give one in which it sounds.")
+    fit = factorize(data.T, rank=RANK, beta=1, iterations=40)
     return Templates(
-        factorize(data.T, rank=RANK, beta=1, iterations=40).templates.T, stft.frequencies
+        fit.templates.T, stft.frequencies, fit.activations.T, stft.hop / stft.sample_rate
     )

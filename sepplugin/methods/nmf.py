@@ -3,4 +3,4 @@
 from sepplugin.methods.recipe import Recipe
 
 WINDOW_MS = 93.0
-estimate = Recipe(gains="none").estimate
+estimate = Recipe(gains="none", beta=1).estimate

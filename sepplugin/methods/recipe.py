@@ -2,22 +2,24 @@
 
 from copy import deepcopy
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 
+from sepplugin.consistent import consistent
+from sepplugin.methods.targets import scene_targets
+from sepplugin.models.choices import chosen_part, constrain
 from sepplugin.parameters import Settings
-from sepplugin.scene import Estimate, Scene, masks, wiener
+from sepplugin.progress import Progress, stage
+from sepplugin.scene import Estimate, Scene, wiener
 from sepplugin.solver.fit import Schedule, Solver, best_of
+from sepplugin.solver.grouping import Components, reordered, spread_gains
 from sepplugin.solver.model import Factor, Model, Part
 from sepplugin.solver.objective import GroupSparsity, Objective, Targets
 from sepplugin.solver.parts import LowRank, Spread, random_factors
 
-_LEAK = 0.05
-"""What the other sources are taken to hold where one dominates, against its 1."""
-_LEAST_SHARE = 1e-3
-"""An absent source's target. The Itakura-Saito divergence from 0 has no minimum."""
 _SPARSITY_OFFSET = 0.01
+"""A source counts as silent under this share of the mix's mean level."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +30,7 @@ class Recipe:
     """What has a position among the channels."""
     beta: float = 0.0
     rank: int = 8
-    iterations: int = 100
+    iterations: int = 40
     mark_weight: float = 1.0
     sparsity: float = 0.0
 
@@ -36,9 +38,9 @@ class Recipe:
         """Fit the model, and share out the mix by it."""
         recipe = self.under(scene.settings)
         model = recipe.fit(scene, recipe.objective(scene))
-        return Estimate(wiener(scene, model.images()), state=model)
+        return share_out(scene, model.images(), recipe.exponent, state=model)
 
-    def under(self, settings: Settings) -> "Recipe":
+    def under(self, settings: Settings) -> Self:
         """Return this recipe with the user's choices in it."""
         return replace(self, **{k: v for k, v in settings.changed().items() if k in vars(self)})
 
@@ -53,52 +55,92 @@ class Recipe:
         if self.gains == "none":
             data = data.mean(axis=0, keepdims=True)
         data /= max(data.mean(), np.float32(1e-18))
-        objective = Objective(data, self.beta, targets=mark_targets(scene, self.mark_weight))
-        if self.sparsity:
-            cells = data[:, 0].size
-            objective.sparsity = GroupSparsity(
-                self.sparsity * cells, _SPARSITY_OFFSET * cells, scene.settings.sparsity_frames
+        objective = Objective(data, self.beta)
+        if targets := scene_targets(scene, self.exponent):
+            objective.targets = Targets(
+                targets.shares, targets.trust * np.float32(self.mark_weight)
             )
-        return objective
+        return self.penalised(objective, scene.settings.sparsity_frames)
+
+    def penalised(self, objective: Objective, frames: int) -> Objective:
+        """Return `objective` with this recipe's group sparsity, over runs of `frames`."""
+        cells = objective.data[:, 0].size
+        sparsity = GroupSparsity(self.sparsity * cells, _SPARSITY_OFFSET * cells, frames)
+        return replace(objective, sparsity=sparsity if self.sparsity else None)
 
     def fit(self, scene: Scene, objective: Objective) -> Model:
         """Fit from the scene's previous model if it has one, or else from random starts."""
-        plan = schedule(scene.settings, self.iterations)
+        plan, progress = schedule(scene.settings, self.iterations), fit_progress(scene)
         if scene.previous is not None:
-            model = deepcopy(scene.previous)
-            _revive(model, scene.claims.silent_frames())
-            brief = replace(plan, iterations=max(1, self.iterations // 8))
-            Solver(objective, model, brief).run(scene.progress)
+            model = _revived(scene, objective)
+            brief = replace(plan, iterations=max(1, self.iterations // 6), temper=None)
+            Solver(objective, model, brief).run(progress)
             return model
-        restarts = scene.settings.restarts if scene.lesson is None else 1
-        return best_of(
-            restarts, objective, lambda: self.start(scene, objective), plan, scene.progress
-        )
+        if scene.lesson is not None:
+            return best_of(1, objective, lambda: self.start(scene, objective), plan, progress)
+        if is_blind(scene, objective):
+            return _in_order(self.fit_blind(scene, objective, plan))
+        return self.fit_cold(scene, objective, plan)
+
+    def fit_cold(self, scene: Scene, objective: Objective, plan: Schedule) -> Model:
+        """Return the best of the random starts."""
+        restarts, progress = scene.settings.restarts, fit_progress(scene)
+        return best_of(restarts, objective, lambda: self.start(scene, objective), plan, progress)
+
+    def fit_blind(self, scene: Scene, objective: Objective, plan: Schedule) -> Model:
+        """Fit with nothing known of the sources, and then gather the components into sources.
+
+        One position a source, or the group penalty, does that within the fit.
+        """
+        model = self.fit_cold(scene, objective, plan)
+        stereo = len(objective.data) > 1
+        if self.sparsity or (stereo and self.gains == "source"):
+            return model
+        components = Components.of(model)
+        if stereo and scene.settings.grouping == "position":
+            labels = components.by_position(scene.sources, scene.rng)
+        else:
+            offset = _SPARSITY_OFFSET * objective.data[:, 0].size
+            labels = components.by_turns(scene.sources, offset, scene.rng)
+        return components.grouped(labels, spread=self.gains == "component")
 
     def start(self, scene: Scene, objective: Objective) -> Model:
         """Return a random model that leans towards the marks, or holds the scene's lesson."""
         channels, _, bins = objective.data.shape
-        hints = masks(_gates(scene) + np.float32(_LEAST_SHARE)) * objective.data.mean(axis=0)
-        parts = [self.part(scene, g, hint, channels) for g, hint in enumerate(hints)]
+        frequencies = scene.stft.frequencies
+        parts = [
+            chosen_part(scene, source, hint, frequencies, self.exponent)
+            or self.part(scene, source, hint, channels)
+            for source, hint in enumerate(self.hints(scene, objective))
+        ]
+        constrain(scene, parts, objective, frequencies, self.exponent)
         if self.gains == "component":
-            gains = Factor(np.tile(np.eye(channels), len(parts)), learn=False)
+            gains = spread_gains(channels, len(parts))
         elif channels > 1:
             gains = Factor(scene.rng.uniform(0.5, 1.5, (channels, len(parts))))
         else:
             gains = Factor(np.ones((1, len(parts))), learn=False)
         model = Model(parts, gains, bins=bins)
-        silent = scene.claims.silent_frames()
-        for part in parts:  # thesis 4.5.2, in the limit of a sure mark
-            part.factors[0].values[silent[part.source]] = 0
+        _silence(model, scene)
         if scene.lesson is not None:
             for factor, learned in zip(model.factors(), scene.lesson.factors(), strict=True):
                 if not factor.per_frame:
                     factor.values, factor.learn = learned.values, False
         return model
 
+    def hints(self, scene: Scene, objective: Objective) -> list[np.ndarray]:
+        """Return a rough idea of each source, `(frames, bins)`, for the fit to start from."""
+        mix = objective.data.mean(axis=0)
+        if objective.targets is None:
+            return [mix / scene.sources] * scene.sources
+        return list(objective.targets.shares * mix)
+
     def part(self, scene: Scene, source: int, hint: np.ndarray, channels: int) -> Part:
-        """Return a source's starting part, given a rough idea of it, `(frames, bins)`."""
-        activations, templates = random_factors(hint, self.rank, scene.rng)
+        """Return a source's starting part, given its hint."""
+        rank = self.rank
+        if scene.lesson is not None:
+            rank = scene.lesson.parts[source].factors[0].values.shape[1]
+        activations, templates = random_factors(hint, rank, scene.rng)
         if source in scene.examples:
             frequencies = scene.stft.frequencies
             templates = np.vstack(
@@ -113,31 +155,75 @@ class Recipe:
 
 def schedule(settings: Settings, iterations: int) -> Schedule:
     """Return the iteration plan that `settings` ask for."""
-    plan = Schedule(iterations=iterations, tolerance=settings.tolerance)
+    plan = Schedule(
+        iterations=iterations,
+        tolerance=settings.tolerance,
+        lift=settings.unstick,
+        temper=settings.temper,
+    )
     return replace(plan, exponent=settings.exponent, momentum=0) if settings.exponent else plan
 
 
-def mark_targets(scene: Scene, weight: float) -> Targets | None:
-    """Turn marks and guides into targets (Lefèvre 2012, 4.2 and 4.5.3); strength is the trust."""
-    trust = np.maximum(scene.claims.of("absent"), scene.claims.of("dominant").max(axis=0))
-    shares = np.maximum(masks(_gates(scene)), np.float32(_LEAST_SHARE))
-    for source, guide in scene.guides.items():
-        heard = (abs(guide) ** 2).mean(axis=0) / ((abs(scene.spectrum) ** 2).mean(axis=0) + 1e-18)
-        unmarked = trust[source] == 0
-        np.copyto(shares[source], np.clip(heard, _LEAST_SHARE, 1), where=unmarked)
-        trust[source][unmarked] = 1
-    return Targets(shares, trust * np.float32(weight)) if weight and trust.any() else None
+def is_blind(scene: Scene, objective: Objective) -> bool:
+    """Tell whether nothing sets one source apart from another."""
+    return objective.targets is None and _interchangeable(scene)
 
 
-def _gates(scene: Scene) -> np.ndarray:
-    """Return the marks' gates, halved for sources not said to be present where some are."""
-    present = scene.claims.of("present")
-    return scene.claims.gates(_LEAK) * (1 - (present.max(axis=0) - present) / 2)
+def fit_progress(scene: Scene) -> Progress:
+    """Return the callback for the fit, which leaves room for `share_out`."""
+    return stage(scene.progress, 0, 0.5 if scene.settings.consistent else 1)
 
 
-def _revive(model: Model, silent: np.ndarray) -> None:
-    """Let a fitted model move again: updates are slow to raise what has sunk towards zero."""
+def share_out(scene: Scene, images: np.ndarray, exponent: int, *, state: object) -> Estimate:
+    """Divide the mix by `images`, magnitudes to the power `exponent`, which are used up."""
+    if not scene.settings.consistent:
+        return Estimate(wiener(scene, images), state=state)
+    variances = images ** (2 / exponent) * (1 - scene.claims.of("absent")[:, None])
+    masked = wiener(scene, images)
+    estimates = np.array([masked(source) for source in range(scene.sources)])
+    spectra = consistent(estimates, variances, scene.stft, stage(scene.progress, 0.5, 1))
+    for source, silent in enumerate(scene.claims.silent_frames()):
+        # What is left of a source that is marked absent goes to the loudest one.
+        loudest = variances[:, :, silent].sum(axis=(1, 3)).argmax(axis=0)
+        spectra[loudest, :, silent] += spectra[source, :, silent]
+        spectra[source, :, silent] = 0
+    return Estimate(spectra.__getitem__, state=state)
+
+
+def _interchangeable(scene: Scene) -> bool:
+    return not (scene.examples or scene.settings.model or scene.settings.constraint)
+
+
+def _silence(model: Model, scene: Scene) -> None:
+    """Switch sources off where they are surely absent: thesis 4.5.2, with an endless weight."""
+    silent = scene.claims.silent_frames()
     for part in model.parts:
+        part.factors[0].values[silent[part.source]] = 0
+
+
+def _in_order(model: Model) -> Model:
+    """Put nameless sources in order: from left to right or, in mono, as they come in time."""
+    mono = len(model.gains.values) == 1
+    weights = model.loudness() if mono else model.images().sum(axis=(2, 3))
+    centres = weights @ np.arange(weights.shape[1]) / (weights.sum(axis=1) + 1e-30)
+    return reordered(model, np.argsort(centres, kind="stable").tolist())
+
+
+def _revived(scene: Scene, objective: Objective) -> Model:
+    """Return a copy of the previous model that is ready for the new marks."""
+    model = deepcopy(scene.previous)
+    if objective.targets is not None and _interchangeable(scene):
+        # The sources may have been found blind, and so under each other's names.
+        from scipy.optimize import linear_sum_assignment
+
+        images = model.images().sum(axis=1)
+        images /= images.sum(axis=0) + np.float32(1e-30)
+        wanted = (objective.targets.shares - 1 / scene.sources) * objective.targets.trust
+        agreement = np.tensordot(wanted, images, axes=((1, 2), (1, 2)))
+        agreement += 0.01 * abs(agreement).max() * np.eye(scene.sources)
+        model = reordered(model, linear_sum_assignment(agreement, maximize=True)[1].tolist())
+    for part in model.parts:  # updates are slow to raise what has sunk towards zero
         level = part.factors[0].values
         level += 0.01 * level.mean(axis=0) + 1e-12
-        level[silent[part.source]] = 0
+    _silence(model, scene)
+    return model

@@ -1,0 +1,48 @@
+"""Marks, guides and automatic annotations as the papers use them: target shares of the mix."""
+
+import numpy as np
+
+from sepplugin.progress import stage
+from sepplugin.scene import Scene, masks
+from sepplugin.solver.objective import Targets
+from sepplugin.stft import power
+
+LEAST_SHARE = 1e-3
+"""An absent source's target. The Itakura-Saito divergence from 0 has no minimum."""
+_LEAK = 0.002
+"""The power that each other source is taken to hold where one dominates, against its 1."""
+
+
+def scene_targets(scene: Scene, exponent: int) -> Targets | None:
+    """Return targets for a model of magnitudes to the power `exponent`; `None` if nothing is known.
+
+    A mark's strength is its trust (Lefèvre 2012, 4.2). Guides speak where no mark does, and an
+    annotator where neither does, with the weights of Eq. 4.11.
+    """
+    claims = scene.claims
+    present = claims.of("present")
+    shares = masks(
+        claims.gates(_LEAK ** (exponent / 2)) * (1 - (present.max(axis=0) - present) / 2)
+    )
+    trust = np.maximum(claims.of("absent"), claims.of("dominant").max(axis=0))
+
+    def fill(source: int, heard: np.ndarray, weight: np.ndarray | float) -> None:
+        unmarked = trust[source] == 0
+        np.copyto(shares[source], heard, where=unmarked)
+        np.copyto(trust[source], weight, where=unmarked)
+
+    for source, guide in scene.guides.items():
+        heard = power(guide).mean(axis=0) / (power(scene.spectrum).mean(axis=0) + 1e-18)
+        fill(source, np.minimum(heard, 1) ** (exponent / 2), 1.0)
+    if scene.settings.annotator:
+        from sepplugin.annotation.annotator import Annotator, certainty
+
+        stft, annotator = scene.stft, Annotator.load(scene.settings.annotator)
+        audio = stft.inverse(scene.spectrum, (len(scene.times) - 1) * stft.hop)
+        predicted = annotator.annotate(audio, stft, scene.marks, stage(scene.progress, 0, 0))
+        weight = certainty(predicted)
+        for source, heard in enumerate(masks(predicted ** (exponent / 2))):
+            fill(source, heard, weight)
+    if not (trust.any() or present.any()):
+        return None
+    return Targets(np.maximum(shares, np.float32(LEAST_SHARE)), trust)
