@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from host_bridge.scripts.batch import Outcome
 
 SOME_FAILED, ALL_FAILED = 1, 2
+_WORDS = {"done": "done", "skipped": "skipped (already finished)", "failed": "failed"}
 
 
 def _options(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
@@ -55,35 +56,37 @@ def run_batch(
     label: str, script: Callable[..., list["Outcome"]], *places: Any, **options: Any
 ) -> None:
     """Call `script`, telling of each outcome as it comes; leave with a status that sums them up."""
-    with progress_bar(label) as progress:
-        outcomes = script(*places, progress=progress, on_outcome=_tell, **options)
-    failed = [outcome for outcome in outcomes if outcome.error]
-    if len(outcomes) == len(failed) == 1:
-        raise InputError(failed[0].error)
-    _sum_up(outcomes)
-    for outcome in failed:
-        click.echo(f"  {_short(outcome.input)}: {outcome.error}", err=True)
-    if failed:
-        sys.exit(ALL_FAILED if len(failed) == len(outcomes) else SOME_FAILED)
+    outcomes: list[Outcome] = []
 
+    def tell(outcome: "Outcome") -> None:
+        outcomes.append(outcome)
+        for text in outcome.notes:
+            note(f"{outcome.input.name}: {text}")
+        for path in outcome.files:
+            say(_short(path))
 
-def _tell(outcome: "Outcome") -> None:
-    for text in outcome.notes:
-        note(f"{outcome.input.name}: {text}")
-    for path in outcome.files:
-        say(_short(path))
+    try:
+        with progress_bar(label) as progress:
+            script(*places, progress=progress, on_outcome=tell, **options)
+    except BaseException:
+        _sum_up(outcomes)
+        raise
+    errors = [outcome.error for outcome in outcomes if outcome.error]
+    if len(outcomes) == len(errors) == 1:
+        raise InputError(errors[0])
+    if len(outcomes) > 1 or outcomes[0].status == "skipped":
+        _sum_up(outcomes)
+    if errors:
+        sys.exit(ALL_FAILED if len(errors) == len(outcomes) else SOME_FAILED)
 
 
 def _sum_up(outcomes: Sequence["Outcome"]) -> None:
-    counts = Counter(outcome.status for outcome in outcomes)
-    if counts == {"done": 1}:
-        return
-    parts = [
-        f"{counts[status]} {status}" for status in ("done", "skipped", "failed") if counts[status]
-    ]
-    if counts["skipped"]:
-        parts[bool(counts["done"])] += " (already finished)"
-    click.echo(", ".join(parts) + (":" if counts["failed"] else "."), err=True)
+    counts = Counter[str](outcome.status for outcome in outcomes)
+    if parts := [f"{counts[status]} {text}" for status, text in _WORDS.items() if counts[status]]:
+        click.echo(", ".join(parts) + (":" if counts["failed"] else "."), err=True)
+    for outcome in outcomes:
+        if outcome.error:
+            click.echo(f"  {_short(outcome.input)}: {outcome.error}", err=True)
 
 
 def _short(path: Path) -> str:

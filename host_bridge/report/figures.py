@@ -20,17 +20,18 @@ _TIME_STEPS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 30
 
 
 class Figures:
-    """Pictures on the axes of `mix` and on its scale of brightness, so that they compare."""
+    """Pictures on the axes of `mix`. Its stems share its scale of brightness, so they compare."""
 
     def __init__(self, mix: Recording, start: float, inks: Mapping[str, pictures.Ink]) -> None:
-        self._mix, self._inks = Sound(mix, start), inks
-        self._loudest = spectrum.loudest(self._mix)
-        self.view = self._mix.whole
+        sound = Sound(mix, start)
+        self.view, self._loudest, self._inks = sound.whole, spectrum.loudest(sound), inks
 
     def spectrogram(self, audio: Recording, height: int, source: str | None = None) -> bytes:
         """Return a WebP, in the colour of `source` if there is one."""
-        power = spectrum.power(Sound(audio, self.view.start), self.view.sized(WIDTH, height))
-        levels = pictures.brightness(power, self._loudest, _CONTRAST)
+        sound = Sound(audio, self.view.start)
+        loudest = spectrum.loudest(sound) if source is None else self._loudest
+        power = spectrum.power(sound, self.view.sized(WIDTH, height))
+        levels = pictures.brightness(power, loudest, _CONTRAST)
         if source is None:
             return _webp(pictures.plain(levels))
         return _webp(pictures.by_source(levels, [power], [self._inks[source].colour]))

@@ -36,7 +36,7 @@ for (const section of document.querySelectorAll("section")) {
   figure.addEventListener("click", (event) => {
     const box = figure.getBoundingClientRect();
     takeOver(player, (seconds * (event.clientX - box.left)) / box.width);
-    player.play();
+    player.play().catch(() => {}); // it is refused if another click comes first
   });
 }
 

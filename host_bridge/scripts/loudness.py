@@ -1,18 +1,22 @@
 """Integrated loudness and true peak (ITU-R BS.1770-4), measured a block at a time."""
 
 import math
-from collections.abc import Iterable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-import soxr
 from numpy.lib.stride_tricks import sliding_window_view
 
-from host_bridge.effects.stream import regroup
 from sepplugin.errors import InputError
+from sepplugin.progress import Progress, silent
+from sepplugin.recording import Recording, read_padded
+from sepplugin.threads import serial_blas
 
 LOWEST_RATE = 8000
-_OVERSAMPLING = 4
+_OVERSAMPLING = 8
+_REACH = 16
+"""Samples on each side that the wave between two samples is worked out from."""
+_RUN = 32
 _STEPS_AT_ONCE = 10
 # Gain, Q and frequency of De Man's prototypes, which give the standard's filters at any rate.
 _K_WEIGHTING = {
@@ -34,35 +38,55 @@ class Levels(NamedTuple):
     true_peak: float
 
 
-def measure(blocks: Iterable[np.ndarray], sample_rate: int, channels: int) -> Levels:
-    """Measure consecutive `(channels, samples)` blocks. A clip under 400 ms is one window."""
-    if sample_rate < LOWEST_RATE:
+def measure(audio: Recording, progress: Progress = silent) -> Levels:
+    """Measure a recording. One that is shorter than the standard's 400 ms is one window."""
+    rate, channels, samples = audio.sample_rate, audio.channels, audio.samples
+    if rate < LOWEST_RATE:
         raise InputError(f"Loudness needs a sample rate of {LOWEST_RATE} Hz or more. Resample.")
     from pyloudnorm import IIRfilter  # slow to import, and only a loudness or a ceiling needs it
     from scipy.signal import sosfilt
 
-    filters = (IIRfilter(*shape, sample_rate, kind) for kind, shape in _K_WEIGHTING.items())
+    filters = (IIRfilter(*shape, rate, kind) for kind, shape in _K_WEIGHTING.items())
     sections = np.array([[*each.b, *each.a] for each in filters])
     state = np.zeros((len(sections), channels, 2))
     weights = np.array(_WEIGHTS.get(channels, (1,) * channels), float)
-    finer = soxr.ResampleStream(1, _OVERSAMPLING, channels)
-    step = round(sample_rate / 10)
+    step = round(rate / 10)
     energies: list[float] = []
-    peak, samples = 0.0, 0
-    for block in regroup(blocks, _STEPS_AT_ONCE * step):
-        weighted, state = sosfilt(sections, block, zi=state)
-        starts = np.arange(0, block.shape[1], step)
-        energies.extend(np.add.reduceat(weights @ weighted**2, starts))
-        between = finer.resample_chunk(np.ascontiguousarray(block.T, np.float32))
-        peak = max(peak, np.abs(block).max(), np.abs(between).max(initial=0))
-        samples += block.shape[1]
-    ringing = finer.resample_chunk(np.zeros((step, channels), np.float32), last=True)
-    peak = max(peak, np.abs(ringing).max())
+    peak = 0.0
+    for start in range(0, samples, _STEPS_AT_ONCE * step):
+        progress(start / samples)
+        stop = min(start + _STEPS_AT_ONCE * step, samples)
+        weighted, state = sosfilt(sections, audio.read(start, stop), zi=state)
+        energies.extend(np.add.reduceat(weights @ weighted**2, np.arange(0, stop - start, step)))
+        peak = max(peak, float(true_peaks(audio, start - 1, stop).max()))
     if samples < 4 * step:
         powers = np.array([sum(energies) / samples])
     else:
         powers = sliding_window_view(energies[: samples // step], 4).sum(axis=1) / (4 * step)
     return Levels(_gated(powers), decibels(peak))
+
+
+def true_peaks(audio: Recording, start: int, stop: int) -> np.ndarray:
+    """Return the wave's highest point, in any channel, from each sample up to the next."""
+    runs = -(-(stop - start) // _RUN)
+    padded = read_padded(audio, start - _REACH, start + runs * _RUN + _REACH)
+    windows = sliding_window_view(padded, _RUN + 2 * _REACH, axis=1)[:, ::_RUN]
+    with serial_blas():
+        wave = _interpolator() @ windows.reshape(-1, _RUN + 2 * _REACH).T
+    peaks = np.abs(wave, out=wave).reshape(_OVERSAMPLING, _RUN, audio.channels, runs)
+    return peaks.max(axis=0).max(axis=1).T.ravel()[: stop - start]
+
+
+@cache
+def _interpolator() -> np.ndarray:
+    """Return the matrix that takes a run of samples, with its margins, to the wave within it.
+
+    A resampler would cut off the top of the band, where limited cymbals overshoot the most.
+    """
+    times = np.add.outer(np.arange(_OVERSAMPLING) / _OVERSAMPLING, np.arange(_RUN)).ravel()
+    offsets = np.subtract.outer(times, np.arange(-_REACH, _RUN + _REACH))
+    kaiser = np.i0(8 * np.sqrt(np.maximum(1 - (offsets / _REACH) ** 2, 0))) / np.i0(8)
+    return (np.sinc(offsets) * kaiser * (abs(offsets) < _REACH)).astype(np.float32)
 
 
 def decibels(amplitude: float) -> float:

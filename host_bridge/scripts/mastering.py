@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from host_bridge.audio import AudioWriter, find_format, open_audio
-from host_bridge.effects import apply_chain, parse_chain
+from host_bridge.scripts.limiter import Limited
 from host_bridge.scripts.loudness import Levels, decibels, measure
 from host_bridge.scripts.mixer import Fader, Mix, blocks
 from host_bridge.scripts.stems import Stems
@@ -22,7 +22,7 @@ MOST_LIMITING_DB = 12.0
 """How far a mix is driven past its plain gain in pursuit of a loudness."""
 _PASSES = 6
 _TOLERANCE_LU = 0.1
-_MARGIN_DB = 0.1
+_MARGIN_DB = 0.2
 """Kept under the ceiling, as no two meters' interpolation is quite the same."""
 
 
@@ -71,7 +71,7 @@ class Master:
             self.notes += copy_tags(self.stems.song, self.path, transposed=self.transposed)
 
     def _write_measured(self, loudness: float | None, ceiling: float, progress: Progress) -> None:
-        before = self._measure(self.audio, stage(progress, 0, 0.1))
+        before = measure(self.audio, stage(progress, 0, 0.1))
         if loudness is not None and math.isinf(before.loudness):
             self.notes.append(f"{self.path.name} is all but silent, so its level is as it was.")
             loudness = None
@@ -126,15 +126,11 @@ class Master:
     def _try(self, limit: float | None, progress: Progress) -> Levels:
         self._render(limit, stage(progress, 0, 0.7))
         with open_audio(self.path) as written:
-            return self._measure(written, stage(progress, 0.7, 1))
+            return measure(written, stage(progress, 0.7, 1))
 
     def _render(self, limit: float | None, progress: Progress) -> None:
-        audio = Mix([Fader(self.audio, self.gain_db)])
-        if limit is None:
-            stream = blocks(audio, progress)
-        else:
-            limiter = parse_chain(f"BrickwallLimiter(ceiling_db={limit:f}, true_peak=true)")
-            stream = apply_chain(limiter, audio, progress=progress)
+        louder = Mix([Fader(self.audio, self.gain_db)])
+        audio = louder if limit is None else Limited(louder, limit)
         with AudioWriter(
             self.path,
             audio.sample_rate,
@@ -143,9 +139,5 @@ class Master:
             time_stamp=round(self.stems.position * audio.sample_rate),
             samples=audio.samples,
         ) as writer:
-            for block in stream:
+            for block in blocks(audio, progress):
                 writer.write(block)
-
-    @staticmethod
-    def _measure(audio: Recording, progress: Progress) -> Levels:
-        return measure(blocks(audio, progress), audio.sample_rate, audio.channels)

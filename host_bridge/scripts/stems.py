@@ -91,8 +91,7 @@ def is_current(result: Result, job: Job) -> bool:
     """Say whether `result` came of `job`, has all its files, and is newer than its inputs."""
     with suppress(InputError, OSError):
         marks, _ = job_marks(job)
-        position = result.position if job.position is None else job.position
-        repeated = job.updated(marks=[marks], position=position, review=False)
+        repeated = job.updated(marks=[marks], review=False)
         inputs = result.job.inputs  # the marks are inside it, so their files' dates don't count
         for chain in filter(str.strip, job.fx.values()):
             parse_chain(chain, job.folder, permit=inputs.append)
