@@ -14,8 +14,8 @@ from sepplugin.errors import InputError
 TEXT_BYTES = 64 * 2**20
 """Room for the most marks and points that the engine accepts."""
 NESTING = 32
-JSON_CONTAINERS = limits.POINTS + 4 * limits.MARKS
-"""Lists and objects in one JSON file: each costs far more memory than its two bytes."""
+JSON_VALUES = 3 * limits.POINTS + 10 * limits.MARKS
+"""Numbers, texts, lists and objects in one file: each costs far more memory than its bytes."""
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -93,8 +93,8 @@ def parse_json(text: str, name: str) -> Any:
     too_deep = InputError(f"{name} is nested more than {NESTING} deep, which is the limit.")
     if not text.strip():
         raise InputError(f"{name} is empty. Save it again.")
-    if text.count("[") + text.count("{") > JSON_CONTAINERS:
-        raise InputError(f"{name} has more than {JSON_CONTAINERS} lists and objects, the limit.")
+    if sum(map(text.count, ",[{")) > JSON_VALUES:
+        raise InputError(f"{name} has more than {JSON_VALUES} values, which is the limit.")
     try:
         data = json.loads(text, object_pairs_hook=fields)
     except json.JSONDecodeError as error:

@@ -28,7 +28,7 @@ _RANGES = {
     "_db": (-200, 200),
     "centre_delay_ms": (1, 99),
     "_ms": (0, 60_000),
-    "target_sample_rate": (100, 768_000),
+    "target_sample_rate": (100, 192_000),
     "semitones": (-36, 36),
     "q": (0.01, 1000),
     "ratio": (1, 1e6),

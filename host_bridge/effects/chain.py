@@ -17,7 +17,6 @@ PRESET_VERSION = 1
 
 _PLUGIN_CALLS = ("vst3plugin", "audiounitplugin", "load_plugin")
 _PLUGIN_SUFFIXES = (".vst3", ".component")
-_FILE_NAME = re.compile(r"[^\n]*\.[A-Za-z]\w{0,9}[/\\]?|[^\n(]*[/\\][^\n]*(?<![)\s])")
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ def parse_chain(
     """
     text = text.strip()
     folder = _Folder(base, permit)
-    if not _FILE_NAME.fullmatch(text[:CHAIN_LENGTH]):
+    if not _names_a_file(text):
         return _parse(text, folder)
     if Path(text).suffix.lower() in _PLUGIN_SUFFIXES:
         return Chain((PlugIn(Path(text).name, {}, folder.plugin(text)),))
@@ -50,6 +49,11 @@ def parse_chain(
         return _parse(content, _Folder(path.parent, permit))
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
+
+
+def _names_a_file(text: str) -> bool:
+    has_suffix_or_folder = re.search(r"\.[A-Za-z]\w{0,9}$|[/\\]", text)
+    return bool(has_suffix_or_folder) and "\n" not in text and not text.endswith(")")
 
 
 @dataclass(frozen=True)

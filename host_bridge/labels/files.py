@@ -18,8 +18,9 @@ from sepplugin import limits
 from sepplugin.errors import InputError
 from sepplugin.marks import Marks
 
+LABEL_BYTES = 8 * 2**20
 LINES = 5 * limits.MARKS
-"""Of labels or lyrics. A subtitle takes four or five."""
+"""Both are for labels and lyrics. A subtitle takes four or five lines."""
 
 _JSON = re.compile(r"\s*(\{|\[\s*[{\]])")
 
@@ -50,12 +51,15 @@ def read_marks(
         rough = decode(data, name, lossy=True)
         if not rough.strip():
             raise InputError(f"{name} is empty. Export the marks again.")
-        if _JSON.match(rough):
+        if _JSON.match(rough) or (path.suffix.lower() == ".json" and "{" in rough):
             content = parse_json(decode(data, name), name)
             with located(name):
                 return Marks.parse(_lower_keys(content)), []
-        if rough.count("\n") > LINES:
-            raise InputError(f"{name} has more than {LINES} lines, which is the limit.")
+        if len(data) > LABEL_BYTES or rough.count("\n") > LINES:
+            raise InputError(
+                f"{name} is past the limit for labels: {LINES} lines, or {LABEL_BYTES >> 20} MB. "
+                "Is it the right file?"
+            )
         if is_lyrics(rough):
             return read_lyrics(rough, name, sources, roles or {}), []
         labels, notes = read_labels(decode(data, name), name, sources, sample_rate)

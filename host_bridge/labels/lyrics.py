@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from host_bridge.labels.label import checked_marks, located, stretches
 from host_bridge.text import parse_time
+from sepplugin import limits
 from sepplugin.errors import InputError
 from sepplugin.marks import Marks, source_key
 from sepplugin.roles import guess_role
@@ -34,6 +35,8 @@ def is_lyrics(text: str) -> bool:
 
 def read_lyrics(text: str, name: str, sources: Sequence[str], roles: Mapping[str, str]) -> Marks:
     """Return `present` spans of the voice."""
+    if max(text.count("["), text.count("-->")) > limits.MARKS:
+        raise InputError(f"{name} has more than {limits.MARKS} timed lines, which is the limit.")
     lines = _srt_lines(text, name) if _SRT_LINE.search(text) else _lrc_lines(text, name)
     sung = stretches(
         (min(start, end) - MARGIN_SECONDS, max(start, end) + MARGIN_SECONDS)

@@ -12,7 +12,7 @@ from sepplugin.errors import InputError
 from sepplugin.marks import Marks, source_key
 from sepplugin.roles import guess_role
 
-MIDI_BYTES = 2 * 2**20
+MIDI_BYTES = 2**20
 LEAD_SECONDS = 0.05
 RELEASE_SECONDS = 0.25
 """A span starts this much before its first note, and ends this much after its last."""

@@ -14,6 +14,7 @@ from sepplugin import limits
 from sepplugin.errors import InputError
 
 _DEFAULT_TEMPO = 500_000  # microseconds a beat
+_LONGEST_RUN = 4096
 _DATA_ENTRY, _PEDAL, _ALL_SOUND_OFF, _RESET, _ALL_NOTES_OFF = 6, 64, 120, 121, 123
 _NRPN, _RPN = (98, 99), (100, 101)
 
@@ -94,15 +95,19 @@ class Track:
 
 def read_tracks(data: bytes, name: str) -> list[Track]:
     """Return every track, silent ones too."""
+    damaged = InputError(f"{name} is a damaged or truncated MIDI file. Export it again.")
+    # A number goes on while its bytes have the top bit set, and mido would follow one for ever.
+    if b"\1" * _LONGEST_RUN in data.translate(bytes(byte >> 7 for byte in range(256))):
+        raise damaged
     try:
         midi = mido.MidiFile(file=io.BytesIO(data), clip=True)
     except Exception as error:  # mido has no error of its own for a bad file, and raises many kinds
-        raise InputError(f"{name} is a damaged or truncated MIDI file. Export it again.") from error
+        raise damaged from error
     if midi.type == 2 and len(midi.tracks) > 1:
         raise InputError(f"{name} holds separate patterns (MIDI type 2). Export it as type 1.")
     seconds = _clock(midi, name)
-    last = seconds(max((sum(m.time for m in track) for track in midi.tracks), default=0))
-    if last > limits.SECONDS:
+    ticks = max((sum(message.time for message in track) for track in midi.tracks), default=0)
+    if ticks > 2**64 or (last := seconds(ticks)) > limits.SECONDS:
         raise InputError(f"{name} lasts more than {limits.SECONDS:.0f} seconds. Export it again.")
     return [_play(track, seconds, last, name) for track in midi.tracks]
 

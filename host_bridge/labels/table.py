@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from sepplugin import limits
 from sepplugin.errors import InputError
 
 PREAMBLE_LINES = 30
@@ -52,6 +53,8 @@ class Table:
     @classmethod
     def find(cls, text: str, name: str) -> "Table":
         lines = list(_lines(text, name))
+        if sum(not line.startswith("\\") for _, line in lines) > limits.MARKS + PREAMBLE_LINES:
+            raise InputError(f"{name} has more than {limits.MARKS} labels, which is the limit.")
         for index, (number, line) in enumerate(lines[:PREAMBLE_LINES]):
             for separator in _SEPARATORS:
                 cells = _split(line, separator)

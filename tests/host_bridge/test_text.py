@@ -81,7 +81,7 @@ def test_a_formatted_time_reads_back(milliseconds):
         ("[" * 40 + "]" * 40, "nested"),
         ("[" * 100_000, "nested"),
         ("1" * 5000, "too many digits"),
-        ("[" + "[]," * text.JSON_CONTAINERS + "0]", "limit"),
+        ("[" + "0," * text.JSON_VALUES + "0]", "limit"),
         (" ", "empty"),
     ],
     ids=lambda value: value[:20],

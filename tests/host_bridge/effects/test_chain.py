@@ -89,6 +89,7 @@ def test_a_file_is_not_touched_unless_permitted(tmp_path, text):
         ("missing.json", "no such file"),
         ("", "empty"),
         ("Invert+" * 65 + "Invert", "the limit is 64"),
+        ("/\u201c" * 40_000 + ")", "Can't read the effect chain"),
         ("(" * 200_000, "limit"),
     ],
     ids=lambda value: value[:24],

@@ -120,6 +120,14 @@ def test_unusable_files_are_explained(read, tmp_path, monkeypatch):
         read_marks(tmp_path / "cut")
 
 
+@pytest.mark.parametrize("length", [1000, 10**6])
+def test_an_endless_number_is_refused(tmp_path, length):
+    track = b"\xff" * length + b"\0\x90\x45\x40"
+    (tmp_path / "a").write_bytes(b"MThd\0\0\0\6\0\1\0\1\1\0MTrk" + len(track).to_bytes(4) + track)
+    with pytest.raises(InputError, match="Export it again"):
+        read_marks(tmp_path / "a")
+
+
 def test_a_real_score_has_the_notes_that_mido_plays(shared):
     path = shared / "corpus/quartets/chorale1/score.mid"
     time, onsets = 0, []
