@@ -52,8 +52,9 @@ def parse_chain(
 
 
 def _names_a_file(text: str) -> bool:
-    has_suffix_or_folder = re.search(r"\.[A-Za-z]\w{0,9}$|[/\\]", text)
-    return bool(has_suffix_or_folder) and "\n" not in text and not text.endswith(")")
+    has_suffix = bool(re.search(r"\.[A-Za-z]\w{0,9}[/\\]?$", text))
+    has_folder = "(" not in text and bool(re.search(r"[/\\]", text))
+    return (has_suffix or has_folder) and "\n" not in text
 
 
 @dataclass(frozen=True)
