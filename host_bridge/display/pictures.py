@@ -83,8 +83,9 @@ def paint_marks(
         if isinstance(mark, Pitch):
             _paint_overtones(layer, mark, view, (red, green, blue), line)
         _paint(layer, mark, view, (red, green, blue), line, dashed=index >= len(marks))
+    taken: set[tuple[int, int]] = set()
     for mark in (*marks, *suggestions):
-        _paint_badge(layer, mark, view, inks[mark.source], font)
+        _paint_badge(layer, mark, view, inks[mark.source], font, taken)
     return layer
 
 
@@ -127,7 +128,7 @@ def _paint(
         edge &= diagonal % 9 < 5
     wash = (0.35 + 0.65 * mark.strength) * (0.4 if dashed else 1)
     if mark.claim == "absent":
-        alpha = (inside & (diagonal % 12 == 0)) * np.uint8(120 * wash)
+        alpha = (inside & (diagonal % 14 == sum(colour) % 14)) * np.uint8(100 * wash)
     else:
         alpha = inside * np.uint8(wash * (110 if isinstance(mark, Pitch) else 24))
     alpha[edge] = 150 + 90 * mark.strength
@@ -156,14 +157,25 @@ def _paint_overtones(
 
 
 def _paint_badge(
-    layer: Image.Image, mark: Mark, view: View, ink: Ink, font: ImageFont.FreeTypeFont
+    layer: Image.Image,
+    mark: Mark,
+    view: View,
+    ink: Ink,
+    font: ImageFont.FreeTypeFont,
+    taken: set[tuple[int, int]],
 ) -> None:
+    """Label a mark that has room, beside any badge whose cell is `taken`."""
     size = round(1.4 * font.size)
     first, last = bounds(mark, view)
     first, last = np.maximum(first, 0), np.minimum(last, layer.size)
     if last[0] - first[0] < 2 * size or last[1] - first[1] < (size if isinstance(mark, Box) else 0):
         return
     x, y = first if isinstance(mark, Span | Box) else view.pixels(mark)[0] - (size / 2, size / 2)
+    while (cell := (int(x // size), int(y // size))) in taken:
+        x += size + 1
+    if x + size > last[0]:
+        return
+    taken.add(cell)
     draw = ImageDraw.Draw(layer)
     draw.rounded_rectangle((int(x), int(y), int(x) + size, int(y) + size), size // 6, ink.colour)
     draw.text((int(x) + (size + 1) / 2, int(y) + (size + 1) / 2), ink.badge, BACKGROUND, font, "mm")

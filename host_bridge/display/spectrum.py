@@ -42,13 +42,13 @@ def loudest(sound: Sound) -> float:
 
 
 def peaks(sound: Sound, columns: int) -> np.ndarray:
-    """Return the peak of each of `columns` equal pieces of the sound, the highest being 1."""
+    """Return the peak of each of `columns` equal pieces of the sound, scaled to fill 0..1."""
     audio = sound.audio
     edges = np.linspace(0, audio.shape[1], columns, endpoint=False).astype(int)
     tops = np.maximum.reduceat(audio, edges, axis=1).max(axis=0)
     bottoms = np.minimum.reduceat(audio, edges, axis=1).min(axis=0)
     levels = np.maximum(tops, -bottoms)
-    return levels / (levels.max() or 1)
+    return np.minimum(levels / (np.percentile(levels, 99) or levels.max() or 1), 1)
 
 
 def snap_pitch(sound: Sound, time: float, hertz: float) -> float:

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
@@ -88,3 +89,16 @@ def test_with_no_device_it_stops_and_says_so(monkeypatch):
     assert "PortAudio library not found" in wait_for(lambda: player.problem, "the problem")
     assert not player.deck.playing
     player.close()
+
+
+def test_a_mono_device_of_another_rate_gets_the_same_pitch_and_is_let_go(monkeypatch):
+    written, stream = [], MagicMock(samplerate=48_000, channels=1, latency=0.1)
+    stream.__enter__.return_value, stream.write = stream, written.append
+    monkeypatch.setattr(playback, "_open_device", lambda rate: stream)
+    player = Player(deck(HIGH))
+    player.play()
+    wait_for(lambda: stream.__exit__.called, "the device to be closed")
+    player.close()
+    heard = np.concatenate(written)
+    assert heard.shape[1] == 1
+    assert sdr(tone(2000, rate=48_000)[4800:90_000], heard[4800:90_000, 0]) > 60

@@ -1,11 +1,13 @@
 """`sepplugin panel`"""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from sepplugin.errors import InputError
+from ui.console import say
 from ui.options import PATH, server_options
 
 if TYPE_CHECKING:
@@ -48,7 +50,8 @@ def command(
     material = Material.load(job.updated(marks=(*job.marks, *marks))) if job else None
     with Workspace(port, exchange, access) as workspace:
         if workspace.port:
-            click.echo(f"Listening for OSC on port {workspace.port}.")
+            with suppress(OSError):  # a DAW that starts the panel may have closed the pipe
+                say(f"Listening for OSC on port {workspace.port}.")
         if material:
             workspace.show(material)
         with Window(workspace, screen._replace(scale=scale or screen.scale)) as window:

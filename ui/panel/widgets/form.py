@@ -174,6 +174,7 @@ class Form:
         )
         theme = self.style.theme(
             **dict.fromkeys(("FrameBg", "FrameBgHovered", "FrameBgActive"), colours.CLEAR),
+            GrabMinSize=(rect.height - 4 / self.style.scale,),  # as wide as it is tall
             FramePadding=(0, (rect.height - self.style.line("text")) / 2),
         )
         dpg.bind_item_theme(item, theme)

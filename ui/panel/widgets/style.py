@@ -68,7 +68,6 @@ _SIZES = {
     "GrabRounding": (7,),
     "PopupRounding": (6,),
     "ScrollbarSize": (10,),
-    "GrabMinSize": (12,),
     "WindowBorderSize": (0,),
     "ChildBorderSize": (0,),
 }
