@@ -25,7 +25,7 @@ def power(sound: Sound, view: View) -> np.ndarray:
         return cached
     hertz = view.hertz(np.arange(view.height) + 0.5)
     aspect = (view.seconds / view.width) / (view.octaves / view.height)
-    long = float(np.clip(0.3 * math.sqrt(aspect), 0.09, 0.2))
+    long = float(np.clip(0.3 * math.sqrt(aspect), 0.05, 0.2))
     upper = np.clip(np.log2(hertz / 500) / 2, 0, 1)
     tilt = hertz / 1000
     result = _scan(sound, view, long, (1 - upper) * tilt)

@@ -80,7 +80,7 @@ class Workspace:
                     region.dismiss()
                 raise
 
-        self._opening.start(load, lambda material: self.show(material, region))
+        self._load(load, lambda material: self.show(material, region))
 
     def open_file(self, path: Path) -> None:
         """Open audio or a job, or add a file's marks to the open region."""
@@ -95,8 +95,9 @@ class Workspace:
         self.open(demo_job)
 
     def open_waiting(self) -> None:
-        region = self.waiting.pop(0)
+        region = self.waiting[0]
         self.open(lambda: region.job, region)
+        self.waiting.remove(region)
 
     def restore(self, saved: autosave.Saved) -> None:
         """Go on with saved work. If its region is open, a host may be waiting: that is kept."""
@@ -108,7 +109,7 @@ class Workspace:
             else:
                 self.show(replace(material, earlier=None))
 
-        self._opening.start(lambda: Material.load(load_job(saved.path)), resume)
+        self._load(lambda: Material.load(load_job(saved.path)), resume)
 
     def show(self, material: Material, region: Region | None = None) -> None:
         if old := self.session:
@@ -146,6 +147,11 @@ class Workspace:
                 self._handle(self._events.get())
         if self.session:
             self.session.tick()
+
+    def _load(self, load: Callable[[], Material], then: Callable[[Material], object]) -> None:
+        if self.opening:
+            raise InputError("Another region is still opening. Try again in a moment.")
+        self._opening.start(load, then)
 
     def _handle(self, event: Event) -> None:
         session, region = self.session, event.region
