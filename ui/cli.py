@@ -26,7 +26,9 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in self.list_commands(ctx):
             return None
-        return import_module(f"{commands.__name__}.{cmd_name.replace('-', '_')}").command
+        command = import_module(f"{commands.__name__}.{cmd_name.replace('-', '_')}").command
+        command.short_help = command.get_short_help_str(limit=200)  # wrap it, rather than cut it
+        return command
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -35,8 +37,18 @@ class _Commands(click.Group):
             _leave(f"Error: {error}", BAD_INPUT)
         except MemoryError:
             _leave("Error: out of memory. Lower --block-seconds, or close a program.", BAD_INPUT)
-        except (KeyboardInterrupt, Cancelled):
+        except (KeyboardInterrupt, Exception) as error:
+            if not _stopped_by_user(error):
+                raise
             _leave("Stopped.", INTERRUPTED)
+
+
+def _stopped_by_user(error: BaseException | None) -> bool:
+    """Recognise Ctrl-C, which a compiled module that is loading reports as some other error."""
+    return error is not None and (
+        isinstance(error, KeyboardInterrupt | Cancelled)
+        or _stopped_by_user(error.__cause__ or error.__context__)
+    )
 
 
 def _leave(message: str, status: int) -> NoReturn:

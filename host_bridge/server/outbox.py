@@ -22,7 +22,9 @@ from host_bridge.runner import run_job
 from host_bridge.server import limits
 from host_bridge.server.access import Access
 from host_bridge.server.tasks import Task, TaskQueue
+from host_bridge.staging import Staging
 from host_bridge.storage import NAME_BYTES, file_errors, file_name, replace
+from sepplugin.errors import InputError
 from sepplugin.progress import Progress, silent
 from sepplugin.separation import Memory
 
@@ -87,6 +89,8 @@ class Outbox:
         for file in sorted(self.working.glob("[!.]*.json"), key=lambda file: file.stat().st_mtime):
             ticket = Ticket(file, self.folder / file.stem)
             if any((ticket.folder / answer).exists() for answer in (RESULT, ERROR)):
+                with suppress(InputError), Staging(ticket.folder):
+                    pass  # it clears what the run left hidden
                 file.unlink()
             else:
                 found.append(ticket)

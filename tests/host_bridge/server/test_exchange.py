@@ -174,6 +174,7 @@ def test_a_crash_just_after_the_answer_repeats_nothing(start, outbox_later, tmp_
     run_job(quick_job(take), tmp_path / "outbox/verse")
     save_job(quick_job(take), tmp_path / "working/verse.json")
     before = contents(tmp_path / "outbox/verse")
+    (tmp_path / "outbox/verse/.sepplugin-partial/new").mkdir(parents=True)
     start()
     assert outbox_later() == ["verse"] and contents(tmp_path / "outbox/verse") == before
 

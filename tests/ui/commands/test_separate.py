@@ -127,6 +127,15 @@ def test_the_help_names_every_format():
     )
 
 
+def test_ctrl_c_is_recognised_inside_a_failed_import(monkeypatch):
+    def interrupted_import(*arguments, **options):
+        raise ImportError("initialization failed") from KeyboardInterrupt()
+
+    monkeypatch.setattr("host_bridge.runner.run_job", interrupted_import)
+    done = separate("take.wav", "--sources=a")
+    assert (done.exit_code, done.stderr) == (130, "Stopped.\n")
+
+
 @posix
 def test_a_disk_that_fills_keeps_the_earlier_stems():
     separate("take.wav", "--sources=a,b")
@@ -154,5 +163,6 @@ def test_a_signal_in_mid_run_keeps_the_earlier_stems(name):
         assert before.items() <= contents(Path()).items()
         assert "--overwrite" in separate("take.wav", "--sources=a,b").stderr
     else:
-        assert (process.returncode, message) == (130, "Stopped.\n")
+        assert message == "Stopped.\n"
+        assert process.returncode in (130, -signal.SIGINT)  # a shell shows both as 130
     assert contents(Path()) == before
