@@ -159,8 +159,8 @@ def _badge(ink: Ink) -> str:
 def _legend(marks: Marks, inks: Mapping[str, Ink]) -> str:
     counts = Counter(mark.source for mark in marks.marks)
     items = "".join(
-        f"<span>{_badge(inks[source])}<bdi>{escape(source)}</bdi>: {count}</span>"
-        for source, count in counts.items()
+        f"<span>{_badge(ink)}<bdi>{escape(source)}</bdi>: {counts[source]}</span>"
+        for source, ink in inks.items()
     )
     return (
         '<p class="legend"><label><input id="show-marks" type="checkbox" checked> Marks</label>'

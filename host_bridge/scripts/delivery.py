@@ -32,15 +32,16 @@ class Receipt(NamedTuple):
 
 @dataclass(frozen=True)
 class Delivery:
-    """Where the files made of `song` go. `name` is what they begin with."""
+    """Where the files made of `input`, a `song` or its stems, go. They begin with `name`."""
 
+    input: Path
     song: Path
     folder: Path
     name: str
     overwrite: bool
 
     def task(self, work: Callable[[Progress], Outcome]) -> Task:
-        return Task(self.song, work, self.folder, self._lane)
+        return Task(self.input, work, self.folder, self._lane)
 
     def make(
         self,
@@ -62,7 +63,7 @@ class Delivery:
                 path: staging.path(path.name) for path in paths if self._is_due(path, receipt)
             }
             if not drafts:
-                return Outcome(self.song, "skipped", paths)
+                return Outcome(self.input, "skipped", paths)
             notes = render(staging.scratch)
             for path, draft in drafts.items():
                 with file_errors("write", path):
@@ -72,7 +73,7 @@ class Delivery:
                 name = _receipt_path(Path(path.name))
                 write_json(staging.path(name), {"version": VERSION} | receipt._asdict())
             staging.publish()
-        return Outcome(self.song, "done", paths, notes)
+        return Outcome(self.input, "done", paths, notes)
 
     @property
     def _lane(self) -> str:

@@ -3,9 +3,10 @@
 import glob
 import os
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from itertools import count, islice
+from itertools import count
 from pathlib import Path
 
+from host_bridge.scripts.stems import result_in
 from host_bridge.storage import StrPath, file_errors, file_name
 from sepplugin.errors import InputError
 from sepplugin.marks import source_key
@@ -21,47 +22,57 @@ def find_inputs(
 ) -> list[Path]:
     """Return absolute paths, each once. One that doesn't exist is kept, to fail in its turn.
 
-    Folders are searched to any depth for `suffixes`, past hidden files and the `output` folder.
-    With `folders_whole`, a folder is itself an input.
+    Folders are searched to any depth for `suffixes`, past hidden files, folders of stems, and the
+    `output` folder. With `folders_whole`, a folder is itself an input.
     """
 
     def fits(path: Path) -> bool:
         return path.suffix.lower() in suffixes and not path.name.startswith(".")
+
+    def is_wanted(folder: Path) -> bool:
+        return not (folder.name.startswith(".") or _real(folder) == made or result_in(folder))
 
     def search(folder: Path) -> Iterator[Path]:
         if folders_whole:
             yield folder
             return
         for root, below, names in os.walk(folder):
-            below[:] = sorted(
-                name
-                for name in below
-                if not name.startswith(".") and Path(root, name).resolve() != output.resolve()
-            )
+            below[:] = sorted(name for name in below if is_wanted(Path(root, name)))
             yield from filter(fits, (Path(root, name) for name in sorted(names)))
 
-    def expand(place: Path) -> Iterator[Path]:
-        if os.path.isdir(place):  # noqa: PTH112 (unlike Path's, it takes any name)
-            yield from search(place)
-        elif os.path.lexists(place) or not set("*?[") & set(str(place)):
-            yield place
+    def expand(place: str) -> Iterator[Path]:
+        if is_folder(Path(place)):
+            yield from search(Path(place))
+        elif os.path.lexists(place) or not (matches := _matches(place)):
+            yield Path(place)
         else:
-            for match in map(Path, sorted(glob.iglob(str(place), recursive=True))):  # noqa: PTH207
-                yield from search(match) if match.is_dir() else filter(fits, [match])
+            for match in matches:
+                yield from search(match) if is_folder(match) else filter(fits, [match])
 
+    with file_errors("write to", output):
+        made = _real(output)
     found: dict[Path, Path] = {}
     for place in [places] if isinstance(places, str | os.PathLike) else places:
         with file_errors("read", place):
-            paths = list(islice(expand(Path(os.path.expanduser(place))), INPUTS + 1))  # noqa: PTH111
-            if not paths:
-                raise InputError(f"There is nothing to work on in {place}. Check the path.")
-            for path in paths:
-                found.setdefault(_real(path), Path(os.path.abspath(path)))  # noqa: PTH100
-        if len(found) > INPUTS:
-            raise InputError(f"A batch takes at most {INPUTS} files. Split it into several.")
+            for path in expand(os.path.expanduser(place)):  # noqa: PTH111 (it takes any name)
+                found.setdefault(_real(path), Path(os.path.normpath(path.absolute())))
+                if len(found) > INPUTS:
+                    raise InputError(f"A batch takes at most {INPUTS} files. Split it up.")
     if not found:
-        raise InputError("There is nothing to work on. Name a file, a folder or a pattern.")
+        raise InputError("There is nothing to work on in those folders. Check their paths.")
     return list(found.values())
+
+
+def is_folder(path: Path) -> bool:
+    return os.path.isdir(path)  # noqa: PTH112 (unlike `Path.is_dir`, it takes any name)
+
+
+def _matches(pattern: str) -> list[Path]:
+    """Brackets are first tried as a pattern's, then as part of a name: "Live [1999]/*.flac"."""
+    for each in (pattern, pattern.replace("[", "[[]")):
+        if matches := glob.glob(each, recursive=True):  # noqa: PTH207 (it may be absolute)
+            return sorted(map(Path, matches))
+    return []
 
 
 def distinct_names(

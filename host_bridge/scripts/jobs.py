@@ -7,11 +7,11 @@ from functools import partial
 from pathlib import Path
 
 from host_bridge.job import load_job
-from host_bridge.result import RESULT, Result, load_result
+from host_bridge.result import RESULT
 from host_bridge.runner import run_job
 from host_bridge.scripts.batch import Batch, Outcome, Task
 from host_bridge.scripts.finding import Places, distinct_names, find_inputs
-from host_bridge.scripts.stems import is_current, is_newer
+from host_bridge.scripts.stems import is_current, is_newer, result_in
 from host_bridge.storage import StrPath
 from sepplugin.errors import InputError
 from sepplugin.progress import Progress, silent, stage
@@ -36,7 +36,7 @@ def run_jobs(
     wanted = _jobs_among(find_inputs(jobs, {".json"}, folder))
 
     def owner(name: str) -> Path | None:
-        result = _result_in(folder / name)
+        result = result_in(folder / name)
         return result.job.audio_files[0].resolve() if result else None
 
     tasks = [
@@ -44,12 +44,6 @@ def run_jobs(
         for (_, path, _), name in zip(wanted, distinct_names(wanted, owner), strict=True)
     ]
     return Batch(workers, scheduler, progress, on_outcome).run(tasks)
-
-
-def _result_in(folder: Path) -> Result | None:
-    with suppress(InputError):
-        return load_result(folder)
-    return None
 
 
 def _jobs_among(paths: list[Path]) -> list[tuple[str, Path, Path]]:
@@ -69,7 +63,7 @@ def _jobs_among(paths: list[Path]) -> list[tuple[str, Path, Path]]:
 
 def _run(path: Path, folder: Path, report: bool, overwrite: bool, progress: Progress) -> Outcome:
     job = load_job(path)
-    result = None if overwrite else _result_in(folder)
+    result = None if overwrite else result_in(folder)
     finished = result is not None and is_current(result, job)
     separated = 0.9 if report else 1
     if result is None or not finished:

@@ -58,7 +58,7 @@ def karaoke(
     names = distinct_names([(s.path.stem, s.path, s.path) for s in found], owners(folder))
     tasks = []
     for song, name in zip(found, names, strict=True):
-        delivery = Delivery(song.path, folder, name, overwrite)
+        delivery = Delivery(song.path, song.path, folder, name, overwrite)
         tasks.append(delivery.task(partial(wishes.make, song, delivery)))
     return Batch(workers, scheduler, progress, on_outcome).run(tasks)
 

@@ -1,8 +1,8 @@
 """A batch on this machine: a process for each core, each replaced if it dies.
 
-`multiprocessing` is no help here: it runs the caller's script again in each process, and its pools
-break or hang when one dies. A worker takes pickled tasks on standard input and answers on standard
-output. When its input closes, as it does even if the batch is killed, it tidies up and leaves.
+The standard library's pools break or hang when a process dies. A worker takes pickled tasks on
+standard input and answers on standard output. When its input closes, as it does even if the batch
+is killed, it tidies up and leaves.
 """
 
 import _thread
@@ -66,7 +66,10 @@ def run_in_pool(tasks: Sequence[Task], workers: int | None, tally: Tally) -> Non
             tally.hear(index, news)
             if isinstance(news, Outcome):
                 del busy[worker]
-                assign(worker) if waiting else worker.dismiss()
+                if waiting:
+                    assign(worker)
+                else:
+                    worker.dismiss()
     finally:
         for worker in started:
             worker.dismiss()
@@ -117,6 +120,8 @@ def _serve() -> None:
     # The pipes get descriptors of their own, so that nothing a library prints can garble them.
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
+    # On Windows, a library that looks at standard input as it loads would wait on our reading.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     tasks: SimpleQueue[Task | None] = SimpleQueue()
 
     def listen() -> None:

@@ -1,8 +1,8 @@
 """Songs mixed again from their stems, which are separated only if they don't exist yet."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -11,16 +11,16 @@ from typing import Any
 from host_bridge.audio import FORMATS, SUFFIXES, find_format
 from host_bridge.effects import Chain
 from host_bridge.job import Job, job_marks
-from host_bridge.result import RESULT, Result, load_result
+from host_bridge.result import RESULT
 from host_bridge.runner import run_job, stem_names
 from host_bridge.scripts.batch import Batch, Outcome
 from host_bridge.scripts.delivery import Delivery, owners
-from host_bridge.scripts.finding import Places, distinct_names, find_inputs
+from host_bridge.scripts.finding import Places, distinct_names, find_inputs, is_folder
 from host_bridge.scripts.mastering import Master, Target
 from host_bridge.scripts.mixer import MUTE, Fader, Mix, bounced
 from host_bridge.scripts.recipe import Recipe, Strip, load_recipe
 from host_bridge.scripts.songs import Song, find_songs
-from host_bridge.scripts.stems import Stems, is_current, numbered
+from host_bridge.scripts.stems import Stems, is_current, numbered, result_in
 from host_bridge.storage import StrPath, file_name
 from sepplugin.errors import InputError
 from sepplugin.marks import find_source, source_key
@@ -68,10 +68,11 @@ def remix(
         raise InputError("Marks fit one song. Put each song's beside it, as <name>.marks.json.")
     target = Target.of(format, recipe.loudness, recipe.ceiling)
     wishes = _Remix(recipe, target, evidence, Path(stems).absolute(), file, report)
-    names = distinct_names([(_title(s.path), s.path, s.path) for s in found], owners(folder))
+    identities = [_identity(song.path) for song in found]
+    names = distinct_names(identities, owners(folder))
     tasks = []
-    for song, name in zip(found, names, strict=True):
-        delivery = Delivery(song.path, folder, name, overwrite)
+    for song, name, (_, _, original) in zip(found, names, identities, strict=True):
+        delivery = Delivery(song.path, original, folder, name, overwrite)
         tasks.append(delivery.task(partial(wishes.make, song, delivery)))
     return Batch(workers, scheduler, progress, on_outcome).run(tasks)
 
@@ -79,7 +80,7 @@ def remix(
 def _destination(output: Path, format: str | None) -> tuple[Path, str | None, str]:
     """Return the folder, the file's name if `output` gives one, and the format."""
     suffix = output.suffix.lower()
-    if suffix not in SUFFIXES or os.path.isdir(output):  # noqa: PTH112 (it takes any name)
+    if suffix not in SUFFIXES or is_folder(output):
         return output, None, format or "wav"
     format = format or suffix[1:]
     if suffix[1:] not in FORMATS or find_format(format).suffix != suffix:
@@ -90,18 +91,11 @@ def _destination(output: Path, format: str | None) -> tuple[Path, str | None, st
     return output.parent, output.name, format
 
 
-def _title(path: Path) -> str:
-    if not os.path.isdir(path):  # noqa: PTH112
-        return path.stem
-    with suppress(InputError):
-        return load_result(path).job.name
-    return path.name
-
-
-def _results(folders: Iterable[Path]) -> Iterator[Result]:
-    for folder in dict.fromkeys(folders):
-        with suppress(InputError):
-            yield load_result(folder)
+def _identity(path: Path) -> tuple[str, Path, Path]:
+    """Return an input's title, path and song. A folder of stems stands for the song they are of."""
+    if result := result_in(path):
+        return result.job.name, path, result.job.audio_files[0]
+    return path.name if is_folder(path) else path.stem, path, path
 
 
 @dataclass(frozen=True)
@@ -136,7 +130,7 @@ class _Remix:
                 from host_bridge.report.page import write_page
 
                 extras = {endings[s][0].upper() + endings[s][1:]: p for s, p in paths.items()}
-                title = _title(song.path)
+                title, _, _ = _identity(song.path)
                 write_page(scratch / page, title, stems, extras, notes, stage(rest, mixed, 1))
             return notes
 
@@ -150,7 +144,7 @@ class _Remix:
 
     def _stems(self, song: Song, name: str, progress: Progress) -> tuple[Stems, list[str], bool]:
         """Return the stems, notes on them, and whether they had to be separated."""
-        if song.path.is_dir():
+        if is_folder(song.path):
             if self._has_evidence:
                 raise InputError(
                     f"{song.path} holds finished stems, which marks, sources and settings can't "
@@ -164,7 +158,8 @@ class _Remix:
             job, notes = song.job(self.evidence.settings)
         root = self.stems_folder
         folders = [root, *numbered(root / file_name(job.name)), *numbered(root / name)]
-        for result in sorted(_results(folders), key=lambda each: -each.path.stat().st_mtime):
+        results = filter(None, map(result_in, dict.fromkeys(folders)))
+        for result in sorted(results, key=lambda each: -each.path.stat().st_mtime):
             stems = replace(Stems.of(result), song=song.path)
             if (not self._has_evidence or is_current(result, job)) and stems.sum_to(song.path):
                 return stems, [f"Using the stems in {result.path.parent}."], False

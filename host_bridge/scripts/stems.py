@@ -87,6 +87,12 @@ class Stems:
         return False
 
 
+def result_in(folder: Path) -> Result | None:
+    with suppress(InputError):
+        return load_result(folder)
+    return None
+
+
 def is_current(result: Result, job: Job) -> bool:
     """Say whether `result` came of `job`, has all its files, and is newer than its inputs."""
     with suppress(InputError, OSError):

@@ -49,7 +49,7 @@ def test_a_batch_with_a_bad_file_does_the_rest_says_so_and_ends_with_1(tmp_path)
     [
         (["karaoke", "no.wav"], "no such file"),
         (["karaoke", "x" * 300], "too long"),
-        (["karaoke", "*.mp3"], "nothing to work on"),
+        (["karaoke", "*.mp3"], "no such file"),
         (["karaoke", "a.wav", "--key", "up"], "key must be a number"),
         (["karaoke", "a.wav", "-o", "a.wav"], "folder"),
         (["remix", "a.wav", "--pan", "vocals=50"], "pan must be a number from -1 to 1"),

@@ -4,11 +4,13 @@ from pathlib import Path
 import pytest
 
 from host_bridge.audio import SUFFIXES
+from host_bridge.job import Job
+from host_bridge.runner import run_job
 from host_bridge.scripts import finding
 from host_bridge.scripts.finding import distinct_names, find_inputs
 from host_bridge.scripts.songs import find_songs, lead_voices
 from sepplugin import InputError
-from tests.host_bridge.scripts.songs import LYRICS, song
+from tests.host_bridge.scripts.songs import LYRICS, QUICK, song
 
 
 def touch(folder, *names):
@@ -39,8 +41,20 @@ def test_patterns_expand_but_a_real_name_wins_and_nothing_counts_twice(tmp_path)
     assert find_inputs(places, SUFFIXES, tmp_path / "out") == [live, a, b]
 
 
+def test_brackets_in_a_folder_and_a_pattern_without_a_match(tmp_path):
+    [live] = touch(tmp_path, "Live [1999]/a.flac")
+    places = [live.with_name("*.flac"), live.with_name("*.mp3")]
+    assert find_inputs(places, SUFFIXES, tmp_path / "out") == [live, places[1]]
+
+
+def test_stems_are_not_taken_for_songs(tmp_path):
+    path = song(tmp_path / "a.wav", 0.1)
+    run_job(Job.parse({"audio": path, "sources": "x,y", "settings": QUICK}), tmp_path / "stems")
+    assert find_inputs(tmp_path, SUFFIXES, tmp_path / "out") == [path]
+
+
 def test_nothing_found_and_too_much_found_are_refused(tmp_path, monkeypatch):
-    for place in (tmp_path, tmp_path / "*.wav", []):
+    for place in (tmp_path, []):
         with pytest.raises(InputError, match="nothing to work on"):
             find_inputs(place, SUFFIXES, tmp_path / "out")
     monkeypatch.setattr(finding, "INPUTS", 2)

@@ -103,6 +103,12 @@ def test_stems_that_exist_are_reused_without_their_effects_and_in_place(tmp_path
         assert audio.time_stamp == 5 * RATE
 
 
+def test_a_song_and_its_folder_of_stems_are_one_song(tmp_path):
+    path = song(tmp_path / "song.wav", 0.5)
+    folder = separated(path).path.parent
+    assert [make(source).status for source in (path, folder)] == ["done", "skipped"]
+
+
 @pytest.mark.parametrize("change", ["region", "lossy", "edited song", "other sources"])
 def test_stems_that_do_not_fit_are_neither_used_nor_replaced(tmp_path, change):
     path = song(tmp_path / "song.wav")
