@@ -21,7 +21,8 @@ _DOUBT_TILES = 9, 5
 """The size of the least sure area: about a second by an octave and a half."""
 _SURE = 0.8
 """A source is said to dominate where it holds this share of the energy."""
-_SILENT = 0.01
+_SILENT, _PREDICTED_SILENT = 0.01, 0.15
+"""A source is said to be absent under this share. An annotator's shares lean towards even."""
 _LEAST_TILES, _LEAST_SECONDS = 8, 0.5
 _BOXES_PER_SOURCE = 6
 
@@ -68,10 +69,11 @@ def suggest_marks(
     tiles = _Tiles.of(stems, rate, start, _judge(annotator, Marks.merge([marks], stems)))
     claimed, total = tiles.claimed(marks), tiles.energy.sum(axis=0)
     audible = total > 1e-6 * total.max()
+    least = _PREDICTED_SILENT if annotator else _SILENT
     found: list[Mark] = []
     for source, (name, energy) in enumerate(zip(tiles.sources, tiles.energy, strict=True)):
         # Thesis Eq. 4.14: a source's share of a frame is the energy-weighted mean of its mask.
-        silent = (energy.sum(axis=1) < _SILENT * total.sum(axis=1)) & ~claimed[source].any(axis=1)
+        silent = (energy.sum(axis=1) < least * total.sum(axis=1)) & ~claimed[source].any(axis=1)
         found += spans(name, "absent", silent, tiles.grid.times, shortest=_LEAST_SECONDS)
         claimed[source] |= silent[:, None] & (len(stems) == 2)  # that says all about the other
     free = audible & ~claimed.any(axis=0)

@@ -45,11 +45,12 @@ def estimate(scene: Scene) -> Estimate:
     solver, iterations = _SOLVERS[settings.convex_solver]
     iterations, sources = settings.iterations or iterations, problem.lazy()
     if scene.previous is not None:
-        iterations, sources[:, :frames] = -(-iterations // 3), scene.previous
+        sources[:, :frames] = scene.previous
     for done, new in zip(range(iterations), solver(problem, sources), strict=False):
         fit_progress(scene)(done / iterations)
         change, sources = np.linalg.norm(new - sources), new
-        if change <= settings.tolerance * np.linalg.norm(sources):
+        # Near the minimum, the cost changes as the square of the step.
+        if change <= settings.tolerance**0.5 * np.linalg.norm(sources):
             break
     # Where the penalty has shrunk every source to nothing, the marks alone decide.
     images = (sources.clip(0) + 1e-4 * problem.lazy())[:, None, :frames].repeat(widths, axis=3)

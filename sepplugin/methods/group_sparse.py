@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from sepplugin.marks import Marks
-from sepplugin.methods.recipe import Recipe, is_blind, share_out
+from sepplugin.methods.recipe import Fitted, Recipe, is_blind, share_out
 from sepplugin.progress import stage
 from sepplugin.scene import Estimate, Scene
 from sepplugin.solver.fit import Schedule, Solver
@@ -52,13 +52,12 @@ class GroupSparse(Recipe):
 def estimate(scene: Scene) -> Estimate:
     """With no marks, choose the rank and the weight, and report where each source plays."""
     recipe = GroupSparse(gains="source", sparsity=0.03).under(scene.settings)
-    # A state is the model, and the recipe that was chosen for it.
-    previous, recipe = scene.previous or (None, recipe)
-    lesson, recipe = scene.lesson or (None, recipe)
-    scene.previous, scene.lesson = previous, lesson
     objective = recipe.objective(scene)
-    blind = is_blind(scene, objective)
-    if blind and previous is None and lesson is None:
+    blind, earlier = is_blind(scene, objective), scene.lesson or scene.previous
+    if earlier is not None and earlier.blind == blind:
+        recipe = earlier.recipe
+        model = recipe.fit(scene, recipe.penalised(objective, scene.settings.sparsity_frames))
+    elif blind:
         model, recipe = _select(scene, recipe, objective)
     else:
         model = recipe.fit(scene, objective)
@@ -66,7 +65,7 @@ def estimate(scene: Scene) -> Estimate:
     findings = {"rank": recipe.rank, "sparsity": recipe.sparsity}
     if recipe.beta == 0:
         findings["ks_statistic"] = round(ks_statistic(objective, images), 5)
-    answer = share_out(scene, images, recipe.exponent, state=(model, recipe))
+    answer = share_out(scene, images, recipe.exponent, state=Fitted(model, recipe, blind))
     found = _playing(scene, model) if not scene.marks.marks else None
     return replace(answer, findings=findings, found_marks=found)
 

@@ -37,8 +37,9 @@ class Recipe:
     def estimate(self, scene: Scene) -> Estimate:
         """Fit the model, and share out the mix by it."""
         recipe = self.under(scene.settings)
-        model = recipe.fit(scene, recipe.objective(scene))
-        return share_out(scene, model.images(), recipe.exponent, state=model)
+        objective = recipe.objective(scene)
+        fitted = Fitted(recipe.fit(scene, objective), recipe, is_blind(scene, objective))
+        return share_out(scene, fitted.model.images(), recipe.exponent, state=fitted)
 
     def under(self, settings: Settings) -> Self:
         """Return this recipe with the user's choices in it."""
@@ -69,16 +70,21 @@ class Recipe:
         return replace(objective, sparsity=sparsity if self.sparsity else None)
 
     def fit(self, scene: Scene, objective: Objective) -> Model:
-        """Fit from the scene's previous model if it has one, or else from random starts."""
+        """Fit from the scene's previous model, or else from random starts.
+
+        The first marks start anew: they would hardly move components that were grouped blind.
+        So does a block of a long region, since its lesson may have changed.
+        """
         plan, progress = schedule(scene.settings, self.iterations), fit_progress(scene)
-        if scene.previous is not None:
+        blind = is_blind(scene, objective)
+        if scene.previous is not None and scene.previous.blind == blind and scene.lesson is None:
             model = _revived(scene, objective)
             brief = replace(plan, iterations=max(1, self.iterations // 6), temper=None)
             Solver(objective, model, brief).run(progress)
             return model
         if scene.lesson is not None:
             return best_of(1, objective, lambda: self.start(scene, objective), plan, progress)
-        if is_blind(scene, objective):
+        if blind:
             return _in_order(self.fit_blind(scene, objective, plan))
         return self.fit_cold(scene, objective, plan)
 
@@ -100,8 +106,7 @@ class Recipe:
         if stereo and scene.settings.grouping == "position":
             labels = components.by_position(scene.sources, scene.rng)
         else:
-            offset = _SPARSITY_OFFSET * objective.data[:, 0].size
-            labels = components.by_turns(scene.sources, offset, scene.rng)
+            labels = components.by_turns(scene.sources, scene.rng)
         return components.grouped(labels, spread=self.gains == "component")
 
     def start(self, scene: Scene, objective: Objective) -> Model:
@@ -123,7 +128,7 @@ class Recipe:
         model = Model(parts, gains, bins=bins)
         _silence(model, scene)
         if scene.lesson is not None:
-            for factor, learned in zip(model.factors(), scene.lesson.factors(), strict=True):
+            for factor, learned in zip(model.factors(), scene.lesson.model.factors(), strict=True):
                 if not factor.per_frame:
                     factor.values, factor.learn = learned.values, False
         return model
@@ -139,7 +144,7 @@ class Recipe:
         """Return a source's starting part, given its hint."""
         rank = self.rank
         if scene.lesson is not None:
-            rank = scene.lesson.parts[source].factors[0].values.shape[1]
+            rank = scene.lesson.model.parts[source].factors[0].values.shape[1]
         activations, templates = random_factors(hint, rank, scene.rng)
         if source in scene.examples:
             frequencies = scene.stft.frequencies
@@ -151,6 +156,15 @@ class Recipe:
             gains = scene.rng.uniform(0.5, 1.5, (channels, len(templates)))
             return Spread(source, activations, templates, gains)
         return LowRank(source, activations, templates)
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """What a recipe leaves for a warm refit, or as a lesson."""
+
+    model: Model
+    recipe: Recipe
+    blind: bool
 
 
 def schedule(settings: Settings, iterations: int) -> Schedule:
@@ -166,6 +180,8 @@ def schedule(settings: Settings, iterations: int) -> Schedule:
 
 def is_blind(scene: Scene, objective: Objective) -> bool:
     """Tell whether nothing sets one source apart from another."""
+    if scene.lesson is not None:
+        return scene.lesson.blind
     return objective.targets is None and _interchangeable(scene)
 
 
@@ -211,9 +227,9 @@ def _in_order(model: Model) -> Model:
 
 def _revived(scene: Scene, objective: Objective) -> Model:
     """Return a copy of the previous model that is ready for the new marks."""
-    model = deepcopy(scene.previous)
+    model = deepcopy(scene.previous.model)
     if objective.targets is not None and _interchangeable(scene):
-        # The sources may have been found blind, and so under each other's names.
+        # The new marks may give the sources each other's names.
         from scipy.optimize import linear_sum_assignment
 
         images = model.images().sum(axis=1)

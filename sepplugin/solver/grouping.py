@@ -9,6 +9,8 @@ from sepplugin.solver.model import Factor, Model
 from sepplugin.solver.parts import LowRank, Spread
 
 _SEARCHES = 10
+_PERIODS = 3
+"""Activations are compared in this many stretches of time for each source: longer than notes."""
 
 
 @dataclass(frozen=True)
@@ -40,10 +42,17 @@ class Components:
         """Return each component's source, by k-means on the gains (Févotte and Ozerov 2010, 4)."""
         return k_means((self.gains / (self.gains.sum(axis=0) + 1e-30)).T, sources, rng)
 
-    def by_turns(self, sources: int, offset: float, rng: np.random.Generator) -> np.ndarray:
-        """Return the labels of least group penalty (the baseline of Lefèvre 2012, 2.6.2)."""
-        loudness = self.activations * self.templates.sum(axis=1) * self.gains.sum(axis=0)
-        return _search(loudness.T, sources, lambda sums, _: np.log(offset + sums).sum(axis=-1), rng)
+    def by_turns(self, sources: int, rng: np.random.Generator) -> np.ndarray:
+        """Return each component's source, by k-means on when it sounds.
+
+        The thesis's baseline (2.6.2) minimises the group penalty instead, but that is least when
+        one source takes nearly everything.
+        """
+        edges = np.unique(
+            np.linspace(0, len(self.activations), _PERIODS * sources, endpoint=False, dtype=int)
+        )
+        levels = np.add.reduceat(self.activations, edges, dtype=np.float64) + 1e-30
+        return k_means(np.sqrt(levels / levels.sum(axis=0)).T, sources, rng)
 
     def grouped(self, labels: np.ndarray, *, spread: bool) -> Model:
         """Return the same model with a part for each label: `Spread`, or else `LowRank` in mono."""
@@ -77,7 +86,9 @@ class OneLabel:
 
 def k_means(points: np.ndarray, groups: int, rng: np.random.Generator) -> np.ndarray:
     """Return a label for each row of `points`. No group is left empty."""
-    return _search(points - points.min(), groups, lambda sums, n: -(sums**2).sum(axis=-1) / n, rng)
+    return least_cost_labels(
+        points - points.min(), groups, lambda sums, n: -(sums**2).sum(axis=-1) / n, rng
+    )
 
 
 def spread_gains(channels: int, parts: int) -> Factor:
@@ -104,7 +115,7 @@ def reordered(model: Model, order: Sequence[int]) -> Model:
     return Model(parts, Factor(gains, learn=model.gains.learn), bins=model.bins)
 
 
-def _search(
+def least_cost_labels(
     points: np.ndarray,
     groups: int,
     cost: Callable[[np.ndarray, np.ndarray], np.ndarray],

@@ -1,0 +1,169 @@
+from itertools import permutations
+
+import numpy as np
+import pytest
+import soundfile
+from click.testing import CliRunner
+from scipy.stats import kstest
+
+import sepplugin
+from sepplugin.marks import Marks
+from sepplugin.methods import group_sparse
+from sepplugin.metrics import sdr
+from sepplugin.parameters import Settings
+from sepplugin.recording import Clip
+from sepplugin.separation import Memory, Separation
+from sepplugin.solver.objective import Objective
+from tests.sepplugin.methods.duet import NAMES, RATE, duet, solo_marks, worst
+from ui.cli import cli
+
+METHODS = [{"method": m} for m in ("nmf", "ntf", "cntf", "group-sparse", "online", "convex")]
+OPTIONS = [
+    {"method": "nmf", "consistent": True},
+    {"method": "cntf", "consistent": True},
+    {"method": "nmf", "beta": 0, "unstick": 1e-12},
+    {"method": "ntf", "grouping": "learned"},
+    {"method": "ntf", "grouping": "turns"},
+    {"method": "group-sparse", "sparsity_frames": 4},
+    {"method": "online", "fresh": True, "iterations": 5},
+    {"method": "online", "sparsity": 0.01, "restarts": 2, "batch_frames": 50},
+    {"method": "convex", "convex_targets": "zero"},
+    {"method": "convex", "convex_signed": True, "consistent": True},
+    {"method": "convex", "convex_solver": "subgradient", "iterations": 40, "convex_weight": 1},
+]
+BLIND = {"sources": NAMES}
+TRUTH = duet()
+MIX = sum(TRUTH.values())
+
+
+def each(cases):
+    ids = ["-".join(map(str, case.values())) for case in cases]
+    return pytest.mark.parametrize("settings", cases, ids=ids)
+
+
+def run(mix, marks, memory=None, **settings):
+    separation = Separation(
+        Clip(mix, RATE), Marks.parse(marks), settings=Settings(**settings), memory=memory
+    )
+    stems = np.concatenate(list(separation.blocks()), axis=2)
+    return dict(zip(separation.sources, stems, strict=True)), separation
+
+
+@each(METHODS + OPTIONS)
+def test_marked_sources_come_apart_and_absence_is_obeyed(settings):
+    stems, _ = run(MIX, solo_marks(), **settings)
+    assert worst(TRUTH, stems) > 11
+    assert abs(stems["high"][:, :RATE]).max() < 1e-6
+
+
+@each(METHODS + OPTIONS)
+@pytest.mark.parametrize("marks", [BLIND, solo_marks(1)], ids=["blind", "marked"])
+def test_silence_gives_silence_and_one_sample_survives(settings, marks):
+    settings = settings | {"iterations": 3}
+    stems, _ = run(np.zeros((2, RATE), np.float32), marks, **settings)
+    assert not np.any(list(stems.values()))
+    stems, _ = run(np.float32([[0.5], [-0.25]]), marks, **settings)
+    assert np.abs(list(stems.values())).max() <= 1
+    np.testing.assert_allclose(sum(stems.values()), [[0.5], [-0.25]], atol=1e-6)
+
+
+@each(METHODS + OPTIONS)
+def test_progress_only_rises_and_can_cancel(settings):
+    seen, settings = [], settings | {"iterations": 4}
+    sepplugin.separate(MIX[:, ::4], RATE, BLIND, progress=seen.append, **settings)
+    assert (np.diff(seen) > -1e-9).all()
+
+    def cancel(fraction):
+        if 0 < fraction < 0.9:
+            raise sepplugin.Cancelled
+
+    with pytest.raises(sepplugin.Cancelled):
+        sepplugin.separate(MIX[:, ::4], RATE, solo_marks(1.5), progress=cancel, **settings)
+
+
+@each(METHODS)
+def test_refits_follow_the_first_marks_and_then_marks_that_swap_the_sources(settings):
+    memory, swapped, settings = Memory(), solo_marks(), settings | {"rank": 4}
+    for mark in swapped["marks"]:
+        mark["source"] = NAMES[mark["source"] == "low"]
+    run(MIX, BLIND, memory, **settings)
+    stems, _ = run(MIX, swapped, memory, **settings)
+    assert worst(TRUTH, dict(zip(NAMES[::-1], stems.values(), strict=True))) > 10
+    stems, separation = run(MIX, solo_marks(), memory, **settings)
+    assert separation.findings["warm"]
+    assert worst(TRUTH, stems) > 10
+
+
+@each(METHODS)
+def test_marks_in_the_first_block_teach_the_last(settings):
+    later = duet(overlap=1, seed=1)
+    mix = np.hstack([MIX, sum(later.values()), sum(later.values())])
+    stems, _ = run(mix, solo_marks(), block_seconds=8, **settings)
+    assert worst(later, {name: stem[:, -6 * RATE :] for name, stem in stems.items()}) > 6
+
+
+@each(
+    [
+        {"method": "cntf"},
+        {"method": "ntf"},
+        {"method": "ntf", "grouping": "learned"},
+        {"method": "ntf", "block_seconds": 4},
+    ]
+)
+def test_blind_sources_are_found_by_position_from_left_to_right(settings):
+    truth = duet(overlap=1)
+    stems, separation = run(sum(truth.values()), BLIND, rank=3, restarts=3, **settings)
+    assert worst(truth, stems) > 12
+    assert list(separation.findings["pan"].values()) == pytest.approx([-0.5, 0.5], abs=0.05)
+
+
+def test_blind_mono_sources_are_found_by_their_turns():
+    truth = duet(pans=None)
+    assert worst(truth, run(sum(truth.values()), BLIND, method="group-sparse")[0]) > 8
+
+
+@pytest.mark.parametrize("block_seconds", [60, 4])
+def test_group_sparsity_reports_where_each_source_plays(block_seconds):
+    mix = sum(duet(pans=None).values())
+    _, separation = run(mix, BLIND, method="group-sparse", block_seconds=block_seconds)
+    for name, ends in (("low", (0, 4)), ("high", (2, 6))):
+        found = [mark for mark in separation.found_marks.marks if mark.source == name]
+        assert (found[0].start, found[-1].end) == pytest.approx(ends, abs=0.35)
+        assert {mark.claim for mark in found} == {"present"}
+
+
+def test_the_rank_of_least_statistic_is_chosen_unless_one_is_given():
+    mix = sum(duet(seconds=3, pans=None).values())
+    tried = [
+        run(mix, BLIND, method="group-sparse", rank=rank, sparsity=0.03)[1].findings
+        for rank in group_sparse.RANKS
+    ]
+    assert [findings["rank"] for findings in tried] == list(group_sparse.RANKS)
+    chosen = run(mix, BLIND, method="group-sparse", sparsity=0.03)[1].findings
+    assert chosen == min(tried, key=lambda findings: findings["ks_statistic"])
+
+
+def test_the_statistic_is_scipys():
+    data = np.random.default_rng(0).exponential(1.3, (1, 40, 50))
+    found = group_sparse.ks_statistic(Objective(data, 0), np.full((2, 1, 40, 50), 0.5))
+    assert found == pytest.approx(kstest(data.ravel(), "expon").statistic, abs=1e-6)
+
+
+def test_settings_and_methods_that_can_do_nothing_say_so():
+    [note] = Settings(method="nmf", forgetting=0.5).notes()
+    assert "forgetting has no effect on the method nmf" in note
+    assert not Settings(method="online", forgetting=0.5).notes()
+    assert any("needs 'dominant'" in note for note in run(MIX, BLIND, method="convex")[1].notes)
+
+
+def test_blind_cluster_ntf_comes_within_0_7_db_of_the_papers_table_2(shared, tmp_path):
+    folder = shared / "corpus/panned/wdrums"
+    flags = "--method cntf --sources a,b,c --rank 3 --beta 0 --window-ms 64 --iterations 1000"
+    command = ["separate", str(folder / "mix.flac"), "-o", str(tmp_path), "--restarts", "10"]
+    assert CliRunner().invoke(cli, command + flags.split()).exit_code == 0
+    truth = [
+        soundfile.read(folder / f"stems/{name}.flac")[0] for name in ("hihat", "drums", "bass")
+    ]
+    stems = [soundfile.read(tmp_path / f"{name}.wav")[0] for name in "abc"]
+    scores = max((list(map(sdr, truth, order)) for order in permutations(stems)), key=sum)
+    assert scores == pytest.approx([13.1, 1.8, 18.0], abs=0.7)
