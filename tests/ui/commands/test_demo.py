@@ -18,9 +18,10 @@ def test_the_demo_reports_true_scores_and_can_run_again_without_losing_marks(tmp
     assert_sum(folder.glob("stems/*.wav"), song)
     rows = re.findall(r"(\w+) +(\S+) dB +(\S+) dB", first.stdout)
     assert [source for source, _, _ in rows] == ["vocals", "keys", "bass", "drums"]
-    for source, _, printed in rows:
+    for source, unseparated, printed in rows:
         score = sdr(read(folder / f"truth/{source}.wav"), read(folder / f"stems/{source}.wav"))
         assert printed == f"{score:.1f}"
+        assert score > float(unseparated) + 3
 
     assert CliRunner().invoke(cli, ["demo"]).exit_code == 0
     (folder / "marks.json").write_text('{"sources": ["mine"]}')
