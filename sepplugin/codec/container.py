@@ -92,7 +92,7 @@ def unpack(data: bytes, name: str) -> tuple[Layout, list[Record]]:
         at = _HEADER.size + length
         names = body[_HEADER.size : at].decode().split("\n")
         layout = Layout(rate, channels, samples, Marks.parse({"sources": names}).sources)
-        records = []
+        records: list[Record] = []
         while at != len(body) and len(records) < _MAX_RECORDS:
             *marks, length = _RECORD.unpack_from(body, at)
             at += _RECORD.size + length

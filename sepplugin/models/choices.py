@@ -11,7 +11,7 @@ from sepplugin.models.harmonic import Halca, Harmonic
 from sepplugin.models.partials import Piano, Vibrato
 from sepplugin.models.penalties import L1, L21, Entropy, OnLevels, Smoothness
 from sepplugin.models.structured import Start
-from sepplugin.models.wishes import EXAMPLE, Wish, wishes
+from sepplugin.models.wishes import Wish, wishes
 from sepplugin.scene import Scene
 from sepplugin.solver.model import Factor, Part, Penalty
 from sepplugin.solver.objective import Objective
@@ -57,9 +57,7 @@ def constrain(
             if wish.templates and not isinstance(part, LowRank):
                 continue
             factor = part.factors[wish.templates]
-            targets = wish.target
-            if targets == EXAMPLE:
-                targets = _example_targets(scene, wish, part, frequencies, power)
+            targets = _targets(scene, wish, part, frequencies, power)
             penalty = _penalty(wish, factor, objective.data.size / scene.sources, targets)
             if isinstance(penalty, L1 | L21 | Entropy) and isinstance(part, LowRank):
                 penalty = OnLevels(penalty, part.activations, part.templates)
@@ -91,10 +89,12 @@ def _example_spectra(scene: Scene, source: int, hertz: np.ndarray, power: float)
     return np.vstack([example.at(hertz, power) for example in scene.examples[source]])
 
 
-def _example_targets(
+def _targets(
     scene: Scene, wish: Wish, part: Part, frequencies: np.ndarray, power: float
-) -> np.ndarray | float:
-    """Measure the examples' components: one by one if they are the part's, else the median."""
+) -> np.ndarray | float | None:
+    """An example gives a target for each component if they are the part's, or else its median."""
+    if not isinstance(wish.target, str):
+        return wish.target
     if wish.templates:
         columns = [_example_spectra(scene, part.source, frequencies, power).T]
     else:

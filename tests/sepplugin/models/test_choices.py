@@ -33,15 +33,15 @@ CHOICES = [
 
 
 def lead(mix=MIX, **settings):
-    stems = sepplugin.separate(mix, RATE, MARKS, **{"iterations": 8, "rank": 3, "beta": 1} | settings)
+    stems = sepplugin.separate(
+        mix, RATE, MARKS, **{"iterations": 8, "rank": 3, "beta": 1} | settings
+    )
     np.testing.assert_allclose(sum(stems.values()), mix, atol=1e-6)
     return stems[SOURCES[0]]
 
 
 def test_settings_are_read_as_people_type_them():
-    text = (
-        " L1 ,lead vox = Continuity : weight=2.5:adaptive:p=1, fx: hiss=sparseness:target=example,"
-    )
+    text = " L1 ,lead vox = Continuity : weight=2.5:adaptive:p=1,fx: hiss=sparseness:target=example"
     assert wishes(Settings(constraint=text), "constraint", SOURCES) == [
         Wish("l1"),
         Wish("continuity", 0, weight=2.5, adaptive=True, p=1),
