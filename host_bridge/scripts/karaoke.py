@@ -8,6 +8,7 @@ from typing import Any
 
 from host_bridge.audio import SUFFIXES
 from host_bridge.effects import parse_chain
+from host_bridge.job import Job
 from host_bridge.runner import run_job
 from host_bridge.scripts.batch import Batch, Outcome
 from host_bridge.scripts.delivery import Delivery, owners
@@ -18,7 +19,6 @@ from host_bridge.scripts.recipe import number
 from host_bridge.scripts.songs import Song, find_songs, lead_voices
 from host_bridge.scripts.stems import Stems
 from host_bridge.storage import StrPath
-from sepplugin.parameters import Settings
 from sepplugin.progress import Progress, silent, stage
 
 
@@ -45,16 +45,18 @@ def karaoke(
     The options and the engine's `settings` are the command's; see docs/scripting.md. Bad options
     raise `InputError`. A bad song only makes its own outcome "failed".
     """
+    folder = Path(folder).absolute()
+    found = find_songs(find_inputs(songs, SUFFIXES, folder))
+    # Checked here, as a path among the settings starts at this process's folder.
+    job = Job.parse({"audio": found[0].path, "settings": settings}, name="the options")
     wishes = _Karaoke(
         number("guide_vocal", guide_vocal),
         number("key", key) or 0.0,
         Target.of(format, number("loudness", loudness), number("ceiling", ceiling)),
-        Settings().updated(settings).changed(),
+        job.settings,
         keep_vocals,
         report,
     )
-    folder = Path(folder).absolute()
-    found = find_songs(find_inputs(songs, SUFFIXES, folder))
     names = distinct_names([(s.path.stem, s.path, s.path) for s in found], owners(folder))
     tasks = []
     for song, name in zip(found, names, strict=True):

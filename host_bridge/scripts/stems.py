@@ -49,6 +49,7 @@ class Stems:
                 for path in sorted(folder.iterdir())
                 if path.suffix.lower() in SUFFIXES
                 and not path.name.startswith(".")
+                and path.stem.lower() not in ("mix", "mixture")
                 and not read_receipt(path)
             ]
         if not 0 < len(paths) <= limits.SOURCES:

@@ -88,6 +88,10 @@ def test_an_input_is_never_replaced(stems, tmp_path):
     assert "is an input" in make(path, output=path, overwrite=True, **QUICK).error
 
 
+def test_the_mix_among_its_stems_is_not_a_stem(stems):
+    np.testing.assert_allclose(load(song(stems / "mixture.wav")), heard(stems), atol=1e-6)
+
+
 def test_a_remix_among_the_stems_is_not_a_stem_next_time(stems):
     assert [make(stems, output=stems).status for _ in range(2)] == ["done", "skipped"]
 
