@@ -3,11 +3,14 @@
 import numpy as np
 
 
-def combs(pitches_hz: np.ndarray, frequencies_hz: np.ndarray, bin_hz: float) -> np.ndarray:
+def combs(
+    pitches_hz: np.ndarray, frequencies_hz: np.ndarray, bin_hz: float, *, skirt: float = 0.0
+) -> np.ndarray:
     """Return `(pitches, bins)`: equal harmonics as a Hann window with bins of `bin_hz` sees them.
 
     Peaks widen with frequency, since a pitch never holds quite still through a frame, and to the
-    spacing of `frequencies_hz` where that is coarser. They keep their area as they widen.
+    spacing of `frequencies_hz` where that is coarser. They keep their area as they widen. Each
+    stands on a broad `skirt` of that relative height, for breath and reverberation.
     """
     pitches = np.asarray(pitches_hz, np.float32)[:, None]
     frequencies = np.asarray(frequencies_hz, np.float32)
@@ -17,8 +20,10 @@ def combs(pitches_hz: np.ndarray, frequencies_hz: np.ndarray, bin_hz: float) -> 
     below = np.floor(frequencies / pitches)
     peaks = np.zeros(below.shape, np.float32)
     for harmonic in (below, below + 1):
-        distance = np.minimum(abs(frequencies - harmonic * pitches) / width, 6)
-        peaks += np.exp(-0.5 * distance**2) * (harmonic > 0)
+        distance = np.minimum(abs(frequencies - harmonic * pitches) / width, 8) ** 2
+        peaks += (np.exp(-0.5 * np.minimum(distance, 36)) + skirt / (1 + distance / 4)) * (
+            harmonic > 0
+        )
     return peaks * (np.float32(0.8 * bin_hz) / np.minimum(width, 0.8 * pitches))
 
 

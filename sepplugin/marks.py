@@ -60,7 +60,7 @@ class _Range(_Mark):
 
 
 class _Path(_Mark):
-    points: Points = Field(min_length=1, max_length=limits.POINTS)
+    points: Points = Field(min_length=1, max_length=limits.POINTS, fail_fast=True)
 
     @property
     def start(self) -> float:
@@ -97,7 +97,7 @@ class Polygon(_Path):
     """The inside of an outline whose edges are straight on a log-frequency axis."""
 
     shape: Literal["polygon"] = "polygon"
-    points: Points = Field(min_length=3, max_length=limits.POINTS)
+    points: Points = Field(min_length=3, max_length=limits.POINTS, fail_fast=True)
 
 
 class Pitch(_Path):
@@ -123,9 +123,9 @@ class Marks(_Strict):
     """
 
     version: int = VERSION
-    sources: tuple[str, ...] = ()
+    sources: tuple[str, ...] = Field((), fail_fast=True)
     roles: dict[str, Role] = Field(default_factory=dict)
-    marks: tuple[Mark, ...] = Field((), max_length=limits.MARKS)
+    marks: tuple[Mark, ...] = Field((), max_length=limits.MARKS, fail_fast=True)
 
     @classmethod
     def parse(cls, data: "Marks | Mapping[str, Any]") -> "Marks":

@@ -7,6 +7,22 @@ from typing import Literal, get_args
 Role = Literal["voice", "pitched", "bass", "drums", "anything"]
 ROLES: tuple[Role, ...] = get_args(Role)
 
+# The usual compass of instruments that play one note at a time, in hertz.
+_COMPASS = {
+    "violin fiddle": (190, 2000),
+    "viola": (125, 1200),
+    "cello": (62, 700),
+    "flute recorder whistle piccolo": (240, 2700),
+    "oboe harmonica": (220, 1600),
+    "clarinet": (140, 1500),
+    "bassoon trombone": (56, 600),
+    "sax saxophone": (100, 900),
+    "trumpet cornet": (155, 1100),
+    "horn": (80, 750),
+    "tuba": (35, 350),
+}
+_ROLE_COMPASS = {"voice": (75, 1100), "bass": (30, 300)}
+
 # Tried in order, so that "no vocals" is no voice, "bass drum" a drum and "alto sax" an instrument.
 _WORDS: tuple[tuple[Role, str], ...] = (
     ("anything", "no non minus without instrumental karaoke"),
@@ -15,18 +31,14 @@ _WORDS: tuple[tuple[Role, str], ...] = (
         "drum drumkit kit kick snare hihat hat hh tom cymbal ride crash overhead perc percussion "
         "clap shaker tambourine conga bongo cajon beat batterie bateria batteria schlagzeug",
     ),
-    (
-        "pitched",
-        "violin fiddle viola cello flute piccolo recorder oboe clarinet bassoon sax saxophone "
-        "trumpet cornet horn trombone tuba harmonica whistle theremin",
-    ),
+    ("pitched", " ".join(_COMPASS)),
     (
         "voice",
         "vocal vox voc voice bv bvox singer singing rap speech dialog dialogue narration narrator "
         "acapella soprano alto tenor baritone voix chant gesang stimme voz voce",
     ),
     ("bass", "bass basse bajo basso bassline contrabass sub 808"),
-    ("pitched", "melody"),
+    ("pitched", "melody theremin"),
 )
 
 
@@ -41,3 +53,10 @@ def guess_role(name: str) -> Role:
     """Return the role that a name such as "Vox", "lead vocal" or "kick" suggests."""
     found = words(name)
     return next((role for role, known in _WORDS if found & set(known.split())), "anything")
+
+
+def compass(name: str, role: Role) -> tuple[float, float]:
+    """Return the lowest and highest fundamental, in hertz, to expect of a pitched source."""
+    found = words(name)
+    named = (limits for known, limits in _COMPASS.items() if found & set(known.split()))
+    return _ROLE_COMPASS.get(role) or next(named, (65, 2000))

@@ -15,6 +15,7 @@ from sepplugin.evidence.claims import bounded_sources
 from sepplugin.evidence.examples import example_templates
 from sepplugin.evidence.guides import Guide
 from sepplugin.marks import Marks, find_source
+from sepplugin.models.wishes import check_wishes
 from sepplugin.parameters import Settings
 from sepplugin.progress import Progress, silent, stage
 from sepplugin.recording import Recording, check_size
@@ -70,7 +71,7 @@ class Separation:
         self._marks = marks.with_rest()
         self._settings = settings or Settings()
         self.sources = self._marks.sources
-        self.notes = self._notes_on_marks()
+        self.notes = self._notes_on_marks() + self._settings.notes()
         self.findings: dict[str, Any] = {"warm": False}
         self.found_marks: Marks | None = None
         self._method = import_module(f"sepplugin.methods.{self._settings.method.replace('-', '_')}")
@@ -78,6 +79,7 @@ class Separation:
         self._stft = Stft.for_rate(recording.sample_rate, window_ms)
         self._given_guides = {self._index(name): g for name, g in (guides or {}).items()}
         self._given_examples = {self._index(name): e for name, e in (examples or {}).items() if e}
+        check_wishes(self._settings, self.sources, self._given_examples)
         self._guides: dict[int, Guide] = {}
         self._examples: dict[int, list[Templates]] = {}
         self._previous: dict[tuple[Stretch, ...], Any] = {}

@@ -18,11 +18,16 @@ class Claims:
         shape = (len(marks.sources), *grid.shape)
         self._codes = np.zeros(shape, np.int8)
         self._strengths = np.zeros(shape, np.uint8)
+        self.authors = np.zeros(grid.shape, np.int32)
+        """Which mark, counted from 1, makes some source dominate each cell; 0 if none does."""
+        self.repeated = np.zeros(grid.shape, bool)
+        """Where that mark says again what an earlier one said."""
         if not partial:
             self._imply_absence(marks, grid)
-        for mark in marks.marks:
+        for number, mark in enumerate(marks.marks, 1):
             if mark.strength:
-                self._paint(marks.sources.index(mark.source), mark, grid)
+                self._paint(marks.sources.index(mark.source), number, mark, grid)
+        self.authors *= (self._codes == _DOMINANT).any(axis=0)
 
     def of(self, claim: Claim) -> np.ndarray:
         """Return the strength of `claim`, float32 `(sources, frames, bins)`; 0 where not made."""
@@ -49,7 +54,7 @@ class Claims:
         silent &= ~silent.all(axis=0)  # what sounds between everyone's notes is still someone's
         self._codes[silent], self._strengths[silent] = _ABSENT, 255
 
-    def _paint(self, source: int, mark: Mark, grid: Grid) -> None:
+    def _paint(self, source: int, number: int, mark: Mark, grid: Grid) -> None:
         frames, bins, mask = cover(mark, grid)
         codes = self._codes[:, frames, bins]
         if not codes.size:
@@ -57,6 +62,8 @@ class Claims:
         if mark.claim == "present":  # no contradiction of its own dominance
             mask = mask & (codes[source] != _DOMINANT)
         elif mark.claim == "dominant":
+            np.copyto(self.authors[frames, bins], number, where=mask)
+            np.copyto(self.repeated[frames, bins], codes[source] == _DOMINANT, where=mask)
             codes[mask & (codes == _DOMINANT)] = 0
         else:  # some source must take the sound, so the earlier absences give way
             codes[source][np.broadcast_to(mask, codes[source].shape)] = _ABSENT

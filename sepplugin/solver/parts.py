@@ -71,47 +71,6 @@ class Spread(LowRank):
         return (self.gains.values * self.templates.values.sum(axis=1)) @ self.activations.values.T
 
 
-class SourceFilter(Part):
-    """A pitched excitation times a smooth envelope (Lefèvre 2012, 1.3.2.4):
-
-        (notes @ combs) * (colours @ shapes @ bumps)
-
-    `combs`, `(pitches, bins)`, and `bumps`, `(count, bins)`, are fixed. `shapes`, `(rank, count)`,
-    are the source's timbres, such as a singer's vowels, and `colours` picks among them over time.
-    """
-
-    def __init__(
-        self,
-        source: int,
-        excitation: tuple[np.ndarray, np.ndarray],
-        envelope: tuple[np.ndarray, np.ndarray, np.ndarray],
-    ) -> None:
-        self.source = source
-        notes, self.combs = excitation
-        colours, shapes, self.bumps = envelope
-        self.notes = Factor(notes, per_frame=True)
-        self.colours = Factor(colours, per_frame=True)
-        self.shapes = Factor(shapes)
-        self.factors = [self.notes, self.colours, self.shapes]
-
-    def render(self, frames: slice, out: np.ndarray) -> None:
-        np.multiply(self._excitation(frames), self._envelope(frames), out=out[0])
-
-    def pull(self, factor: Factor, frames: slice, slopes: np.ndarray) -> np.ndarray:
-        if factor is self.notes:
-            return (slopes[0] * self._envelope(frames)) @ self.combs.T
-        by_bumps = (slopes[0] * self._excitation(frames)) @ self.bumps.T
-        if factor is self.colours:
-            return by_bumps @ self.shapes.values.T
-        return self.colours.values[frames].T @ by_bumps
-
-    def _excitation(self, frames: slice) -> np.ndarray:
-        return self.notes.values[frames] @ self.combs
-
-    def _envelope(self, frames: slice) -> np.ndarray:
-        return self.colours.values[frames] @ self.shapes.values @ self.bumps
-
-
 def random_factors(
     data: np.ndarray, rank: int, rng: np.random.Generator, *, share: float = 1.0
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,5 @@
-"""The default method."""
+"""The default method: pitch, stereo position, the sound's texture and the marks, together."""
 
-from sepplugin.methods.recipe import Recipe
+from sepplugin.methods.auto.method import WINDOW_MS, estimate
 
-WINDOW_MS = 93.0
-estimate = Recipe(gains="source", sparsity=0.005, iterations=30).estimate
+__all__ = ["WINDOW_MS", "estimate"]

@@ -1,0 +1,86 @@
+"""A small network that learns, from this recording alone, what each source sounds like.
+
+Its teacher is the fitted model, which knows of notes and marks. It sees only the local cues, so
+it can't copy the teacher's mistakes cell by cell: it spreads what is right to all similar sound.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sepplugin.scene import masks
+from sepplugin.threads import frame_blocks, in_parallel
+
+HIDDEN, BATCH, STEPS, RATE = 32, 512, 200, 0.02
+
+
+@dataclass(frozen=True)
+class Classifier:
+    """One hidden layer of rectifiers. The last row of each layer is its bias."""
+
+    centre: np.ndarray
+    spread: np.ndarray
+    layers: tuple[np.ndarray, np.ndarray]
+
+    @classmethod
+    def train(
+        cls,
+        cues: np.ndarray,
+        shares: np.ndarray,
+        weight: np.ndarray,
+        rng: np.random.Generator,
+        start: "Classifier | None" = None,
+    ) -> "Classifier":
+        """Learn `shares`, `(classes, frames, bands)`, from cells drawn in proportion to `weight`.
+
+        This is Adam on the cross-entropy. From a `start`, it takes a quarter of the steps.
+        """
+        steps = STEPS // 4 if start else STEPS
+        total = np.cumsum(weight, dtype=np.float64)
+        # Gathered in order, which is several times quicker, and then shuffled.
+        cells = np.searchsorted(total, np.sort(rng.random(steps * BATCH)) * total[-1])
+        order = rng.permutation(len(cells))
+        inputs, wanted = (
+            a.reshape(len(a), -1).take(cells, axis=1).T[order] for a in (cues, shares)
+        )
+        if start is None:
+            first = rng.normal(0, len(cues) ** -0.5, (len(cues) + 1, HIDDEN)).astype(np.float32)
+            first[-1] = 0
+            layers = first, np.zeros((HIDDEN + 1, len(shares)), np.float32)
+            start = cls(inputs[:5000].mean(axis=0), inputs[:5000].std(axis=0) + 0.02, layers)
+        inputs = (inputs - start.centre) / start.spread
+        first, second = (layer.copy() for layer in start.layers)
+        moments = [np.zeros((2, *layer.shape), np.float32) for layer in start.layers]
+        for step in range(steps):
+            batch = slice(step * BATCH, (step + 1) * BATCH)
+            hidden = np.maximum(inputs[batch] @ first[:-1] + first[-1], 0)
+            error = _softmax(second[:-1].T @ hidden.T + second[-1, :, None]).T - wanted[batch]
+            blame = error @ second[:-1].T * (hidden > 0)
+            updates = (first, inputs[batch], blame), (second, hidden, error)
+            for (layer, seen, fault), (mean, square) in zip(updates, moments, strict=True):
+                gradient = np.vstack([seen.T @ fault, fault.sum(axis=0)])
+                mean += 0.1 * (gradient - mean)
+                square += (gradient**2 - square) / min(step + 1, 100)
+                layer -= RATE * (steps - step) / STEPS * mean / (np.sqrt(square) + 1e-5)
+        return cls(start.centre, start.spread, (first, second))
+
+    def predict(self, cues: np.ndarray) -> np.ndarray:
+        """Return each class's share of each cell, `(classes, frames, bands)`."""
+        first, second = self.layers
+        weights = (first[:-1] / self.spread[:, None]).T
+        bias = (first[-1] - weights @ self.centre)[:, None]
+        shares = np.empty((second.shape[1], *cues.shape[1:]), np.float32)
+
+        def classify(frames: slice) -> None:
+            hidden = weights @ cues[:, frames].reshape(len(cues), -1)
+            np.maximum(hidden, -bias, out=hidden)  # the bias joins the next layer's: a pass saved
+            scores = second[:-1].T @ hidden + (second[-1, :, None] + second[:-1].T @ bias)
+            shares[:, frames] = _softmax(scores).reshape(len(shares), -1, cues.shape[2])
+
+        in_parallel(classify, frame_blocks(cues.shape[1], 16))
+        return shares
+
+
+def _softmax(scores: np.ndarray) -> np.ndarray:
+    odds = np.exp(np.maximum(scores - scores.max(axis=0), -30))
+    return odds / odds.sum(axis=0)

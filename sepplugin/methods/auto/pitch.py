@@ -1,0 +1,263 @@
+"""Following the pitch of each source that plays one note at a time.
+
+A first fit gives every such source all its pitches at once. The Viterbi algorithm then finds the
+strongest continuous line through what each one used, drawn towards any line that the user marked.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from sepplugin.evidence.shapes import Grid, pitch_line
+from sepplugin.harmonics import combs, smooth_envelopes
+from sepplugin.jit import kernel
+from sepplugin.marks import Marks, Pitch
+from sepplugin.methods.auto.bands import Bands, high_pass
+from sepplugin.progress import Progress
+from sepplugin.roles import compass
+from sepplugin.solver.fit import Schedule, Solver
+from sepplugin.solver.model import Model, Part
+from sepplugin.solver.objective import Objective
+from sepplugin.solver.parts import LowRank, random_factors
+from sepplugin.solver.pitched import SourceFilter
+
+STEPS_PER_OCTAVE = 60
+PITCHES = 27.5 * 2 ** (np.arange(7 * STEPS_PER_OCTAVE + 1) / STEPS_PER_OCTAVE)
+"""The piano's compass, in steps of 20 cents. The search takes every second one."""
+
+TOP_HZ = 4000
+POWER, WHITENING = 0.9, 0.5
+ITERATIONS = 15
+RANK, SHAPES = 6, 8
+BUMPS = {"voice": 20, "pitched": 8, "bass": 20}
+SLOPE, LEAP = 0.4, {"voice": 4.0, "pitched": 8.0, "bass": 4.0}
+"""What it costs a line to move by one step of the search, and to leap anywhere."""
+LINE_OCTAVES, LINE_START, LINE_PULL = 0.08, 300, 5.0
+CENTRE = {"voice": 0.0, "pitched": 3.0, "bass": 0.0}
+MARKED = {"voice": 0.0, "pitched": 1.0, "bass": 0.0}
+HABIT, REGISTER = 0.5, 0.5
+STRIDE = 1
+_LANES = 8
+
+
+def excitations(
+    bands: Bands, rows: np.ndarray, *, skirt: float, tilt: float, noise_hz: float
+) -> np.ndarray:
+    """Return the combs of `PITCHES[rows]` and, last, one of noise. Each falls off, and sums to 1."""
+    peaks = combs(PITCHES[rows], bands.hertz, bands.bin_hz, skirt=skirt)
+    spectra = np.vstack([peaks, high_pass(bands.hertz, noise_hz, 4)]) + np.float32(1e-9)
+    spectra *= high_pass(bands.hertz, 500, -2) ** (tilt / 2)
+    return spectra / spectra.sum(axis=1, keepdims=True)
+
+
+def random_envelope(
+    frames: int, shapes: int, bumps: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return a nearly flat envelope for a `SourceFilter`."""
+    colours = rng.uniform(0.5, 1.5, (frames, shapes)) / shapes
+    return colours, rng.uniform(0.5, 1.5, (shapes, len(bumps))), bumps
+
+
+def drawn_lines(marks: Marks, name: str, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """Return a source's pitch lines as `(lanes, frames)` of rows in `PITCHES`, and of strengths.
+
+    Lines that sound together get different lanes. The strength is 0 where a lane is empty.
+    """
+    rows = np.zeros((_LANES, len(grid.times)))
+    strengths = np.zeros(rows.shape, np.float32)
+    for mark in marks.marks:
+        if isinstance(mark, Pitch) and mark.source == name and mark.claim != "absent":
+            frames, hertz = pitch_line(mark, grid)
+            place = (strengths[:, frames] > 0).argmin(axis=0), np.arange(frames.start, frames.stop)
+            rows[place] = STEPS_PER_OCTAVE * np.log2(hertz / PITCHES[0])
+            strengths[place] = mark.strength
+    used = strengths.any(axis=1)
+    return rows[used].round().clip(0, len(PITCHES) - 1).astype(int), strengths[used]
+
+
+@dataclass
+class _Search:
+    """One source's search."""
+
+    role: str
+    rows: np.ndarray
+    drawn: np.ndarray
+    """`(frames, rows)`: nearness to a drawn line."""
+    register: np.ndarray
+    """`(rows,)`: how likely each pitch is, before listening."""
+
+
+class Tracker:
+    """Finds `paths`: for each source in `lines`, a row of `PITCHES` in each frame."""
+
+    def __init__(self, bands: Bands) -> None:
+        self._bands = bands
+        self._top = max(2, int(np.searchsorted(bands.hertz, TOP_HZ)))
+        # Compressed and half whitened, so that weak upper harmonics have a say.
+        data = bands.power[:, : self._top] ** np.float32(POWER / 2)
+        data /= (gaussian_filter1d(data.mean(axis=0), 8) + 1e-4 * data.mean()) ** WHITENING
+        self._data = data / data.mean()
+        self._gates: np.ndarray | None = None
+        self._searches: dict[int, _Search] = {}
+        self._salience: dict[int, np.ndarray] = {}
+        self._parts: list[Part] = []
+
+    def follow(
+        self,
+        marks: Marks,
+        lines: dict[int, tuple[np.ndarray, np.ndarray]],
+        evidence: tuple[np.ndarray, np.ndarray],
+        rng: np.random.Generator,
+        progress: Progress,
+    ) -> dict[int, np.ndarray]:
+        """Return the paths. `evidence` is the gates and the strength of the `dominant` marks.
+
+        Asked again, it listens again only to the frames whose evidence has changed.
+        """
+        if not lines:
+            return {}
+        gates, dominant = (values[:, :, : self._top] for values in evidence)
+        searches = {g: self._search(marks, g, lines[g], dominant) for g in lines}
+        frames = self._changed_frames(gates, searches)
+        if len(frames):
+            for source, salience in self._listen(frames, gates, searches, rng, progress).items():
+                whole = self._salience.get(source) if len(frames) < len(self._data) else None
+                self._salience[source] = (
+                    salience if whole is None else _with(whole, frames, salience)
+                )
+        self._gates, self._searches = gates, searches
+        return {g: _best_line(self._salience[g], search) for g, search in searches.items()}
+
+    def _changed_frames(self, gates: np.ndarray, searches: dict[int, _Search]) -> np.ndarray:
+        before = self._searches
+        alike = searches.keys() == before.keys() and all(
+            np.array_equal(search.rows, before[g].rows) for g, search in searches.items()
+        )
+        if self._gates is None or not alike:
+            self._parts, self._salience = [], {}
+            return np.arange(len(self._data))
+        changed = (gates != self._gates).any(axis=(0, 2))
+        for source, search in searches.items():
+            changed |= (search.drawn != before[source].drawn).any(axis=1)
+        return np.flatnonzero(changed)
+
+    def _search(
+        self, marks: Marks, source: int, lines: tuple[np.ndarray, np.ndarray], dominant: np.ndarray
+    ) -> _Search:
+        name = marks.sources[source]
+        role = marks.role(name)
+        low, high = np.searchsorted(PITCHES, compass(name, role))
+        if len(marked := lines[0][lines[1] > 0]):  # the user may know better than the name
+            least, most = np.percentile(marked, [10, 90]).astype(int)
+            low, high = max(0, min(low, least - 10)), min(len(PITCHES), max(high, most + 10))
+        rows = np.arange(low - low % 2, high, 2)
+        drawn = np.zeros((len(self._data), len(rows)), np.float32)
+        for row, strength in zip(*lines, strict=True):
+            octaves = (rows - row[:, None]).astype(np.float32) / STEPS_PER_OCTAVE
+            near = np.exp(-0.5 * np.minimum((octaves / LINE_OCTAVES) ** 2, 50))
+            drawn = np.maximum(drawn, strength[:, None] * near)
+
+        register = np.exp(-CENTRE[role] * np.linspace(-1, 1, len(rows)) ** 2)
+        if len(marked):
+            register *= _habit(drawn.sum(axis=0))
+        if MARKED[role]:
+            held = (dominant * self._data).sum(axis=1) / self._data.sum(axis=0)
+            held = [np.interp(PITCHES, self._bands.hertz[: self._top], share) for share in held]
+            held = gaussian_filter1d(held, 10, axis=1) + 0.02
+            register *= (held[source] / held.sum(axis=0))[rows] ** MARKED[role]
+        return _Search(role, rows, drawn, register / register.mean())
+
+    def _listen(
+        self,
+        frames: np.ndarray,
+        gates: np.ndarray,
+        searches: dict[int, _Search],
+        rng: np.random.Generator,
+        progress: Progress,
+    ) -> dict[int, np.ndarray]:
+        """Return the share of each of `frames` that each source's pitches explain."""
+        count = len(frames)
+        frames = frames[::STRIDE]
+        data, gates = self._data[frames], np.ascontiguousarray(gates[:, frames])
+        level = data.sum(axis=1, keepdims=True)
+        parts: list[Part] = []
+        for source in range(len(gates)):
+            if (search := searches.get(source)) is None:
+                parts.append(
+                    LowRank(source, *random_factors(data, RANK, rng, share=1 / len(gates)))
+                )
+                continue
+            spectra = excitations(self._bands, search.rows, skirt=0.07, tilt=0.5, noise_hz=1000)
+            spectra = spectra[:, : self._top] / spectra[:, : self._top].sum(axis=1, keepdims=True)
+            notes = search.register * (1 + LINE_START * search.drawn[frames])
+            notes = np.column_stack([notes, np.ones(len(frames))])
+            notes *= level / len(gates) / notes.sum(axis=1, keepdims=True)
+            bumps = smooth_envelopes(self._bands.hertz[: self._top], BUMPS[search.role])
+            envelope = random_envelope(len(frames), SHAPES, bumps, rng)
+            parts.append(SourceFilter(source, (notes, spectra), envelope))
+        for part, known in zip(parts, self._parts, strict=False):
+            part.factors[-1].values, part.factors[-1].learn = known.factors[-1].values, False
+        self._parts = self._parts or parts
+        objective = Objective(data[None], 1, floor=1e-6, gates=gates)
+        model = Model.mono(parts, bins=self._top)
+        Solver(objective, model, Schedule(iterations=ITERATIONS)).run(progress)
+        salience = {}
+        for part in parts:
+            if isinstance(part, SourceFilter):
+                heard = (part.envelope(slice(None)) * gates[part.source]) @ part.combs.T
+                salience[part.source] = (part.notes.values * heard / level)[:, :-1].repeat(
+                    STRIDE, axis=0
+                )[:count]
+        return salience
+
+
+def _with(whole: np.ndarray, frames: np.ndarray, values: np.ndarray) -> np.ndarray:
+    whole = whole.copy()
+    whole[frames] = values
+    return whole
+
+
+def _habit(use: np.ndarray) -> np.ndarray:
+    """Turn how much each pitch is used into a likelihood: smooth, and never quite 0."""
+    smooth = gaussian_filter1d(use, 9) + 1e-12
+    return smooth / smooth.max() + 0.01
+
+
+def _best_line(salience: np.ndarray, search: _Search) -> np.ndarray:
+    """Find a line, then find it again preferring the register in which it mostly lay."""
+    score = np.log(salience + 1e-3) + LINE_PULL * search.drawn + REGISTER * np.log(search.register)
+    path = _viterbi(score, SLOPE, LEAP[search.role])
+    use = np.bincount(path, salience[np.arange(len(path)), path], len(search.rows))
+    return search.rows[_viterbi(score + HABIT * np.log(_habit(use)), SLOPE, LEAP[search.role])]
+
+
+def _viterbi(score: np.ndarray, slope: float, leap: float) -> np.ndarray:
+    """Return the path with the greatest sum of `score`, `(frames, pitches)`, less its moves."""
+    totals, origins = score.astype(np.float64), np.empty(score.shape, np.int64)
+    _forward(totals, slope, leap, origins)
+    path = [int(totals[-1].argmax())]
+    for row in origins[:0:-1]:
+        path.append(row[path[-1]])
+    return np.array(path[::-1])
+
+
+@kernel
+def _forward(totals: np.ndarray, slope: float, leap: float, origins: np.ndarray) -> None:
+    """A move costs in proportion to its size, so a pass each way finds the best one to each pitch."""
+    pitches = totals.shape[1]
+    for n in range(1, len(totals)):
+        best, origin, top = totals[n - 1], origins[n], 0
+        for p in range(pitches):
+            origin[p] = p
+            top = p if best[p] > best[top] else top
+        for p in range(1, pitches):
+            if best[p - 1] - slope > best[p]:
+                best[p], origin[p] = best[p - 1] - slope, origin[p - 1]
+        for p in range(pitches - 2, -1, -1):
+            if best[p + 1] - slope > best[p]:
+                best[p], origin[p] = best[p + 1] - slope, origin[p + 1]
+        for p in range(pitches):
+            if best[top] - leap > best[p]:
+                best[p], origin[p] = best[top] - leap, top
+            totals[n, p] += best[p]
