@@ -14,7 +14,8 @@ from sepplugin.methods.auto.cues import cues
 from sepplugin.methods.auto.gates import Pressure, role_gates
 from sepplugin.methods.auto.pitch import Tracker, drawn_lines
 from sepplugin.methods.auto.stereo import Points, spatial_filter
-from sepplugin.methods.recipe import schedule
+from sepplugin.methods.recipe import Recipe, schedule
+from sepplugin.models.choices import constrain
 from sepplugin.progress import stage
 from sepplugin.scene import Estimate, Scene, masks
 from sepplugin.solver.fit import Solver, best_of
@@ -141,12 +142,14 @@ def _fit(
     data /= data.mean() + np.float32(1e-20)
     beta = 1 if settings.beta is None else settings.beta
     objective = Objective(data, beta, floor=1e-6, gates=pressure.push(prior, FIRST_ODDS))
+    objective = Recipe(gains="none").under(settings).penalised(objective, settings.sparsity_frames)
     hint = data.mean(axis=0) / scene.sources
 
     def start() -> Model:
         parts: list[Part] = []
         for g, line in enumerate(lines):
             parts += sources.source_parts(scene, bands, g, hint, line, tracked=g in tracked)
+        constrain(scene, parts, objective, bands.hertz, sources.POWER)
         gains = Factor(np.ones((len(data), len(parts))), learn=len(data) > 1)
         model = Model(parts, gains, bins=data.shape[2])
         if earlier := scene.previous or scene.lesson:

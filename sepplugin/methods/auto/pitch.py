@@ -244,7 +244,7 @@ def _viterbi(score: np.ndarray, slope: float, leap: float) -> np.ndarray:
 
 @kernel
 def _forward(totals: np.ndarray, slope: float, leap: float, origins: np.ndarray) -> None:
-    """A move costs in proportion to its size, so a pass each way finds the best one to each pitch."""
+    """A move costs in proportion to its size, so a pass each way finds each pitch's best one."""
     pitches = totals.shape[1]
     for n in range(1, len(totals)):
         best, origin, top = totals[n - 1], origins[n], 0

@@ -1,12 +1,11 @@
 """The parts that stand for each source in the main fit."""
 
-from copy import copy
-
 import numpy as np
 
 from sepplugin.harmonics import smooth_envelopes
 from sepplugin.methods.auto.bands import Bands
 from sepplugin.methods.auto.pitch import PITCHES, excitations, random_envelope
+from sepplugin.models.choices import chosen_part
 from sepplugin.scene import Scene
 from sepplugin.solver.model import Model, Part
 from sepplugin.solver.parts import LowRank, random_factors
@@ -38,6 +37,8 @@ def source_parts(
     `lines` are its pitches and their strengths, `(lanes, frames)`. A `tracked` line is all that
     the source plays; beside drawn lines or MIDI notes it also gets free templates.
     """
+    if scene.settings.model and (part := chosen_part(scene, source, hint, bands.hertz, POWER)):
+        return [part]
     parts: list[Part] = []
     if len(lines[0]):
         parts.append(_melody(scene, bands, source, hint, lines))
