@@ -4,5 +4,5 @@ After Rohlfing and Becker 2016. The file holds a coarse start for an NMF of the 
 decoder fits and masks by, and optionally a coded residual.
 
 `container`, `entropy`, `bands`, `sketch`, `residual` and `decoder` define the format: whatever
-changes their numbers needs a new `container.VERSION`. `encoder` and `search` are free to improve.
+changes their numbers needs a new `container.VERSION`. The other modules are free to improve.
 """

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import TypedDict
 
 import numpy as np
 
 from sepplugin.codec.decoder import Segment
 from sepplugin.codec.entropy import Writer
+from sepplugin.codec.judge import Judge
 from sepplugin.codec.sketch import (
     BETAS,
     ITERATIONS,
@@ -23,14 +25,22 @@ from sepplugin.codec.sketch import (
 )
 from sepplugin.models.relevance import relevant_factors
 from sepplugin.progress import Progress
-from sepplugin.stft import power
 
 _THRESHOLDS = (0.7, 1.0, 1.4, 2.0, 3.0, 5.0)
 """Against each component's own mean."""
 _BITS_PER_CELL = 0.5
 """A first guess at what a binary factor costs."""
-_SILENT = 1e-12
-"""A source with less than this share of the mix's energy gets no components."""
+_POLISHES = 12
+_LEVEL_STEP, _FACTOR_STEP = 0.6, 0.3
+"""As shares of a Newton step. All values move at once, and some cross their thresholds."""
+
+Factors = list[tuple[np.ndarray, np.ndarray]]
+"""Each source's activations and templates."""
+
+
+class _Binary(TypedDict):
+    sounding: np.ndarray
+    peaks: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -51,20 +61,16 @@ class Trial:
     quality: float
     """The sources' mean SDR, as far as it can be told on the bands."""
 
+    def merit(self, budget: float) -> tuple[float, float]:
+        return min(budget - self.size, 0), self.quality
+
 
 class Search:
     """Finds a sketch of `stems`, `(sources, channels, samples)` at the segment's scale."""
 
     def __init__(self, segment: Segment, stems: np.ndarray) -> None:
-        self._segment, bands = segment, segment.bands
-        pooled = [
-            (bands.pool(power(spectrum)), bands.pool((spectrum * segment.spectrum.conj()).real))
-            for spectrum in map(bands.stft.forward, stems)
-        ]
-        self._powers, self._agreements = (np.stack(each) for each in zip(*pooled, strict=True))
-        self._energies = self._powers.sum(axis=(1, 2, 3), dtype=np.float64)
-        self._heard = self._energies > _SILENT * segment.power.sum()
-        self._factors: list[tuple[np.ndarray, np.ndarray]] = []
+        self._segment, self._judge = segment, Judge(segment, stems)
+        self._factors: Factors = []
         self._trials: dict[_Knobs, Trial] = {}
 
     def best(self, budget: float, rules: Sequence[Rule], progress: Progress) -> Trial:
@@ -72,8 +78,7 @@ class Search:
         self._choose_components(budget)
 
         def merit(knobs: _Knobs) -> tuple[float, float]:
-            trial = self._trial(knobs)
-            return min(budget - trial.size, 0), trial.quality
+            return self._trial(knobs).merit(budget)
 
         def climb(knobs: _Knobs, **options: Sequence[float]) -> _Knobs:
             for name, values in options.items():
@@ -83,43 +88,64 @@ class Search:
 
         thresholds = {"time_threshold": _THRESHOLDS, "band_threshold": _THRESHOLDS}
         found = [climb(_Knobs(), **thresholds, beta=BETAS, iterations=ITERATIONS)]
+        # A constraint keeps the fit from drifting, so it pays with more iterations.
+        longer = min(2 * found[0].iterations, ITERATIONS[-1])
         for done, rule in enumerate(rules, 1):
-            progress(done / (len(rules) + 1))
-            knobs = replace(found[0], rule=rule, weight=1.0 if rule.targeted else 0.01)
+            progress(done / (len(rules) + 2))
+            weight = 1.0 if rule.targeted and not rule.adaptive else 0.01
+            knobs = replace(found[0], rule=rule, weight=weight, iterations=longer)
             found.append(climb(knobs, weight=WEIGHTS, iterations=ITERATIONS))
-        return self._trial(max(found, key=merit))
+        progress((len(rules) + 1) / (len(rules) + 2))
+        return max(self._polished(max(found, key=merit)), key=lambda trial: trial.merit(budget))
+
+    def _polished(self, knobs: _Knobs) -> Iterator[Trial]:
+        """Yield ever new trials, each with its start moved against the errors of the last.
+
+        The sources' own factors are not the best start: it pays to overstate whatever the
+        decoder's fit would give to another source.
+        """
+        sketch, factors = self._trial(knobs).sketch, self._factors
+        levels = LEVELS.value(sketch.levels)
+        for _ in range(_POLISHES):
+            model = sketch.fit(self._segment.data)
+            masks = sketch.masks(np.square(model.images()))
+            yield Trial(sketch, _size(sketch), self._judge.verdict(masks)[0])
+            advice = self._judge.advice(model, masks)
+            levels *= _newton(np.hstack([a.sum(axis=1) for a, _ in advice])) ** _LEVEL_STEP
+            factors = [
+                (a * _newton(da, 1) ** _FACTOR_STEP, t * _newton(dt, 1) ** _FACTOR_STEP)
+                for (a, t), (da, dt) in zip(factors, advice, strict=True)
+            ]
+            sketch = replace(sketch, levels=LEVELS.code(levels), **self._binary(factors, knobs))
 
     def _choose_components(self, budget: float) -> None:
         """Model each source alone, with about as many components as the budget has room for."""
-        bands = self._segment.bands
-        each = _BITS_PER_CELL * (bands.frames + bands.count) / 8 * max(1, self._heard.sum())
+        bands, heard = self._segment.bands, self._judge.heard
+        each = _BITS_PER_CELL * (bands.frames + bands.count) / 8 * max(1, heard.sum())
         most = int(np.clip(budget / each, 1, MAX_RANK))
         for _ in range(3):
-            self._factors = [self._source_factors(g, most) for g in range(len(self._powers))]
+            self._factors = [self._source_factors(g, most) for g in range(len(heard))]
             room = budget / _size(self._sketch(_Knobs()))
             most, tried = int(np.clip(most * room, 1, MAX_RANK)), most
             if 1 <= room < 1.15 or most == tried:
                 break
 
     def _source_factors(self, source: int, most: int) -> tuple[np.ndarray, np.ndarray]:
-        data, scale = magnitudes(self._powers[source].mean(axis=0))
-        if not self._heard[source]:
+        data, scale = magnitudes(self._judge.powers[source].mean(axis=0))
+        if not self._judge.heard[source]:
             return np.zeros((len(data), 0)), np.zeros((0, data.shape[1]))
         activations, templates = relevant_factors(data, most, pressure=0.03)
         return activations.astype(float) * (scale / self._segment.data_scale), templates
 
     def _sketch(self, knobs: _Knobs) -> Sketch:
         activations = np.hstack([factors[0] for factors in self._factors])
-        templates = np.vstack([factors[1] for factors in self._factors])
-        spectrum = mean_spectrum(self._segment.data)
-        balance = np.sqrt(self._powers.sum(axis=(2, 3)) / (self._energies[:, None] + 1e-30))
+        balance = np.sqrt(self._judge.powers.sum(axis=(2, 3)) / self._judge.energies[:, None])
         targets = np.zeros(0)
         if knobs.rule and knobs.rule.targeted:
             targets = MEASURES[knobs.rule.measure](activations)[0]
         return Sketch(
             ranks=np.array([len(factors[1]) for factors in self._factors]),
-            sounding=(activations > knobs.time_threshold * activations.mean(axis=0)).T,
-            peaks=templates > knobs.band_threshold * spectrum / spectrum.sum(),
+            **self._binary(self._factors, knobs),
             levels=LEVELS.code(activations.sum(axis=0) / self._segment.data[0].size),
             balance=LEVELS.code(balance),
             trims=TRIMS.code(np.ones(len(balance))),
@@ -130,26 +156,33 @@ class Search:
             targets=TARGETS.code(targets),
         )
 
+    def _binary(self, factors: Factors, knobs: _Knobs) -> _Binary:
+        activations = np.hstack([each[0] for each in factors])
+        templates = np.vstack([each[1] for each in factors])
+        spectrum = mean_spectrum(self._segment.data)
+        return {
+            "sounding": (activations > knobs.time_threshold * activations.mean(axis=0)).T,
+            "peaks": templates > knobs.band_threshold * spectrum / spectrum.sum(),
+        }
+
     def _trial(self, knobs: _Knobs) -> Trial:
         if knobs not in self._trials:
             sketch = self._sketch(knobs)
             powers, options = sketch.powers(self._segment.data), []
             for _ in range(3):
-                quality, gains = self._judge(sketch.masks(powers))
+                quality, gains = self._judge.verdict(sketch.masks(powers))
                 options.append((quality, sketch))
                 sketch = replace(sketch, trims=TRIMS.code(TRIMS.value(sketch.trims) * gains))
             quality, sketch = max(options, key=lambda option: option[0])
             self._trials[knobs] = Trial(sketch, _size(sketch), quality)
         return self._trials[knobs]
 
-    def _judge(self, masks: np.ndarray) -> tuple[float, np.ndarray]:
-        """Return the quality of `masks`, and the gain that would best mend each."""
-        hit = np.einsum("gcnf,gcnf->gn", masks, self._agreements).sum(axis=1, dtype=float)
-        taken = np.einsum("gcnf,gcnf->gn", masks, masks * self._segment.power).sum(1, dtype=float)
-        energies = self._energies + 1e-30
-        errors = np.maximum(energies - 2 * hit + taken, 1e-5 * energies)
-        ratios = 10 * np.log10(energies / errors) * self._heard
-        return float(ratios.sum() / max(1, self._heard.sum())), (abs(hit) + 1e-30) / (taken + 1e-30)
+
+def _newton(terms: np.ndarray, damping: float = 0) -> np.ndarray:
+    """Return ratios from slopes and curvatures. `damping` holds back the values that do little."""
+    slopes, curvatures = terms.astype(float)
+    usual = curvatures.sum() / max(curvatures.size, 1)
+    return np.exp(np.clip(-slopes / (curvatures + damping * usual + 1e-30), -1, 1))
 
 
 def _beside(knobs: _Knobs, name: str, values: Sequence[float]) -> Iterator[_Knobs]:

@@ -109,7 +109,11 @@ class Sketch:
         )
 
     def powers(self, data: np.ndarray) -> np.ndarray:
-        """Fit `data`, the mix's `magnitudes`. Return `(sources, channels, frames, bands)`."""
+        """Return the sources as `fit` finds them, `(sources, channels, frames, bands)`."""
+        return np.square(self.fit(data).images())
+
+    def fit(self, data: np.ndarray) -> Model:
+        """Fit `data`, the mix's `magnitudes`, with a part for each source."""
         _, frames, bands = data.shape
         activations = np.where(self.sounding.T, 1, _LEAK)
         templates = np.where(self.peaks, 1, _LEAK) * mean_spectrum(data)
@@ -132,7 +136,7 @@ class Sketch:
         for part, k in zip(parts, own, strict=True):  # the fit finds shapes; the levels are known
             found = part.activations.values.sum(axis=0) * part.templates.values.sum(axis=1)
             part.activations.values *= masses[k] / (found + 1e-20)
-        return np.square(model.images())
+        return model
 
     def masks(self, powers: np.ndarray) -> np.ndarray:
         """Return the Wiener masks of `powers` under the trims."""

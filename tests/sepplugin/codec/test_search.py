@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+from sepplugin.codec import search
+from sepplugin.codec.container import Layout
+from sepplugin.codec.decoder import Segment
+from sepplugin.codec.judge import Judge
+from sepplugin.progress import silent
+from tests.sepplugin.codec.song import RATE, decoded, encoded, quality, song
+from tests.sepplugin.models.sounds import assert_gradient
+
+STEMS = song(3)
+MIX = sum(STEMS.values())
+SEGMENT = Segment(MIX, Layout(RATE, *MIX.shape, tuple(STEMS)))
+TRUTH = np.stack(list(STEMS.values())) / SEGMENT.scale
+
+
+@pytest.fixture(scope="module")
+def trial():
+    return search.Search(SEGMENT, TRUTH).best(400, (), silent)
+
+
+def test_the_quality_on_the_bands_is_near_that_of_the_decoded_stems(trial):
+    masks = trial.sketch.masks(trial.sketch.powers(SEGMENT.data))
+    found = dict(zip(STEMS, SEGMENT.masked(masks) * SEGMENT.scale, strict=True))
+    assert trial.quality == pytest.approx(quality(STEMS, found), abs=1.5)
+
+
+@pytest.mark.parametrize("which", [0, 1])
+def test_the_advice_is_the_slope_of_the_quality(trial, which):
+    judge, model = Judge(SEGMENT, TRUTH), trial.sketch.fit(SEGMENT.data)
+    for part in model.parts:  # away from the optimum, where all slopes are small
+        part.activations.values *= 1 + part.source
+
+    def masks():
+        return trial.sketch.masks(np.square(model.images()))
+
+    scale = 4 * 10 / np.log(10) / len(STEMS) / judge._errors(masks())[0].min()
+    for part, advice in zip(model.parts, judge.advice(model, masks()), strict=True):
+        values = part.factors[which].values
+        slopes = scale * advice[which][0] / values
+        terms = np.stack([np.maximum(-slopes, 0), np.maximum(slopes, 0)])
+        assert_gradient(lambda: -judge.verdict(masks())[0], values, terms, step=0.01)
+
+
+def test_polishing_the_start_gains_at_the_same_rate(monkeypatch):
+    def result():
+        file = encoded(STEMS, kbps=0.5, residual=False)
+        assert file.kbps <= 0.5
+        return quality(STEMS, decoded(MIX, file.data))
+
+    polished = result()
+    monkeypatch.setattr(search, "_POLISHES", 1)
+    assert polished > result() + 0.3
