@@ -1,6 +1,7 @@
 """Plain NMF of one matrix."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,7 @@ from scipy.ndimage import correlate1d
 from sepplugin.errors import InputError
 from sepplugin.parameters import Settings
 from sepplugin.progress import Progress, silent
+from sepplugin.recording import real_array
 from sepplugin.solver.fit import Schedule, Solver, best_of
 from sepplugin.solver.model import Model
 from sepplugin.solver.objective import Objective
@@ -45,7 +47,7 @@ def factorize(
     `tolerance`. Of `restarts` random starts, the one with the lowest cost is kept. `progress`
     gets the fraction done, and may raise `Cancelled`.
     """
-    Settings(
+    checked = Settings(
         rank=rank,
         beta=beta,
         iterations=iterations,
@@ -53,8 +55,11 @@ def factorize(
         restarts=restarts,
         tolerance=tolerance,
     )
-    matrix = np.asarray(power)
-    if matrix.ndim != 2 or not matrix.size or matrix.dtype.kind not in "fiu":
+    if checked.rank is None or checked.beta is None or checked.iterations is None:
+        raise InputError("rank, beta and iterations must be numbers, not None.")
+    rank, beta = checked.rank, checked.beta
+    matrix = real_array(power)
+    if matrix is None or matrix.ndim != 2 or not matrix.size:
         raise InputError("power must be a real matrix of shape (bins, frames).")
     scale = float(matrix.mean(dtype=np.float64))
     if not np.isfinite(scale) or matrix.min() < 0:
@@ -63,9 +68,9 @@ def factorize(
     np.divide(matrix.T, scale or 1.0, out=data[0], casting="unsafe")
     # As low a floor as float32 allows: the gradient raises it to the power beta - 2.
     objective = Objective(data, beta, floor=10 ** (-28 / max(2, 2 - beta)))
-    rng = np.random.default_rng(seed)
-    schedule = Schedule(iterations=iterations, tolerance=tolerance)
-    model = best_of(restarts, objective, lambda: _start(objective, rank, rng), schedule, progress)
+    start = partial(_start, objective, rank, np.random.default_rng(checked.seed))
+    schedule = Schedule(iterations=checked.iterations, tolerance=checked.tolerance)
+    model = best_of(checked.restarts, objective, start, schedule, progress)
     activations, templates = model.parts[0].factors
     return Factorization(templates.values.T, activations.values.T * np.float32(scale))
 

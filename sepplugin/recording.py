@@ -36,15 +36,16 @@ class Clip:
     @classmethod
     def of(cls, audio: ArrayLike, sample_rate: float, name: str = "The audio") -> "Clip":
         """Check a caller's `(channels, samples)` array; a flat array is one channel."""
-        array = np.atleast_2d(np.asarray(audio))
-        if array.dtype.kind not in "fiu" or array.ndim != 2:
+        array = real_array(audio)
+        if array is None or array.ndim > 2:
             raise InputError(f"{name} must be real numbers of shape (channels, samples).")
         with np.errstate(over="ignore"):
-            array = array.astype(np.float32, copy=False)
+            array = np.atleast_2d(array).astype(np.float32, copy=False)
         if not np.isfinite(array).all():
             raise InputError(f"{name} holds NaN or infinite samples. Repair or remove them.")
-        if not float(sample_rate).is_integer():
-            raise InputError(f"The sample rate must be a whole number, not {sample_rate}.")
+        rate = real_array(sample_rate)
+        if rate is None or rate.ndim or not float(rate).is_integer():
+            raise InputError(f"The sample rate must be a whole number, not {sample_rate!r:.40}.")
         clip = cls(array, int(sample_rate))
         check_size(clip, name)
         return clip
@@ -59,6 +60,15 @@ class Clip:
 
     def read(self, start: int, stop: int) -> np.ndarray:
         return self.audio[:, start:stop]
+
+
+def real_array(values: ArrayLike) -> np.ndarray | None:
+    """Return a caller's `values` as an array; `None` if they are ragged or not real numbers."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        return None
+    return array if array.dtype.kind in "fiu" else None
 
 
 def check_size(recording: Recording, name: str = "The audio") -> None:
