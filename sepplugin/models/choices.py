@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from sepplugin.errors import InputError
 from sepplugin.models.arma import Arma
 from sepplugin.models.constraints import Constraint, Measure, continuity, sparseness
 from sepplugin.models.convolutive import Convolutive
@@ -51,11 +52,18 @@ def constrain(
 ) -> None:
     """Add the penalties that the setting `constraint` names to newly made `parts`."""
     for wish in wishes(scene.settings, "constraint", scene.marks.sources):
-        for part in parts:
-            if wish.source not in (part.source, None):
-                continue
-            if wish.templates and not isinstance(part, LowRank):
-                continue
+        chosen = [
+            part
+            for part in parts
+            if wish.source in (part.source, None)
+            and (isinstance(part, LowRank) or not wish.templates)
+        ]
+        if not chosen:
+            raise InputError(
+                f"{wish.name}:templates has nothing to act on: the model follows a pitch and has "
+                "no templates. Leave out :templates."
+            )
+        for part in chosen:
             factor = part.factors[wish.templates]
             targets = _targets(scene, wish, part, frequencies, power)
             penalty = _penalty(wish, factor, objective.data.size / scene.sources, targets)

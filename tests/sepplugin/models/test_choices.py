@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -6,7 +8,7 @@ from hypothesis import strategies as st
 import sepplugin
 from sepplugin.evidence.examples import example_templates
 from sepplugin.marks import Marks
-from sepplugin.methods import plca
+from sepplugin.methods import cauchy, plca
 from sepplugin.metrics import sdr
 from sepplugin.models.constraints import sparseness
 from sepplugin.models.wishes import CONSTRAINTS, MODELS, Wish, check_wishes, wishes
@@ -85,11 +87,34 @@ def test_any_text_is_read_or_refused(words):
 
 
 @pytest.mark.parametrize("choice", CHOICES)
-@pytest.mark.parametrize("method", ["cntf"])
-def test_each_choice_changes_the_stems_and_still_separates(method, choice):
-    found = lead(method=method, **choice)
-    assert sdr(lead(method=method), found) < 60
+def test_each_choice_changes_the_stems_and_still_separates(choice):
+    found = lead(method="cntf", **choice)
+    assert sdr(lead(method="cntf"), found) < 60
     assert sdr(np.stack([LEAD, LEAD / 2]), found) > 6
+
+
+@pytest.mark.parametrize("choice", CHOICES)
+def test_the_default_method_heeds_each_choice(choice):
+    assert sdr(lead(MIX[:1]), lead(MIX[:1], **choice)) < 80
+
+
+def test_a_constraint_that_would_do_nothing_is_refused():
+    with pytest.raises(sepplugin.InputError, match="nothing to act on"):
+        lead(method="nmf", model="halca", constraint="lead vox=smoothness:templates")
+
+
+def test_cauchy_shares_out_the_mix_by_magnitudes_not_powers():
+    stft = Stft.for_rate(RATE, 93)
+    spectrum = stft.forward(MIX)
+    settings, marks = Settings(method="cauchy", iterations=5), Marks.parse(MARKS | {"marks": []})
+    scene = Scene(spectrum, stft, stft.times(spectrum.shape[1]), marks, settings, silent)
+    found = cauchy.estimate(scene)
+    images = found.state.model.images()
+    loud = abs(spectrum) > abs(spectrum).mean()
+    modelled = images.sum(axis=0) * abs(spectrum).mean()
+    assert np.median((modelled / abs(spectrum))[loud]) == pytest.approx(1, abs=0.4)
+    expected = spectrum * images[0] / images.sum(axis=0)
+    np.testing.assert_allclose(found.spectrum(0)[loud], expected[loud], rtol=1e-3)
 
 
 @pytest.mark.parametrize("method", ["plca", "sage", "cauchy"])
@@ -116,7 +141,7 @@ def test_a_fit_is_steered_to_what_the_example_measures(axis):
         spectrum = stft.forward(MIX)
         times, marks = stft.times(spectrum.shape[1]), Marks.parse({"sources": SOURCES})
         scene = Scene(spectrum, stft, times, marks, settings, silent, examples={0: [example]})
-        values = plca.estimate(scene).state.parts[0].factors[axis].values
+        values = plca.estimate(scene).state.model.parts[0].factors[axis].values
         return abs(sparseness(np.moveaxis(values, axis, 0).astype(float))[0] - wanted).mean()
 
     on = ":templates" * axis
@@ -127,14 +152,15 @@ def test_a_fit_is_steered_to_what_the_example_measures(axis):
     "choice", [*CHOICES, {"method": "sage"}, {"method": "cauchy"}, {"method": "plca"}]
 )
 def test_silence_and_a_single_sample_do_no_harm(choice):
-    for mix in (0 * MIX[:, :2000], MIX[:, 9:10]):
-        assert np.isfinite(lead(mix, **{"method": "cntf"} | choice)).all()
+    for mix, method in product((0 * MIX[:, :2000], MIX[:, 9:10]), ("cntf", "auto")):
+        assert np.isfinite(lead(mix, **{"method": method} | choice)).all()
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_a_model_lasts_through_blocks_and_a_warm_refit(name):
+@pytest.mark.parametrize("method", ["nmf", "auto"])
+def test_a_model_lasts_through_blocks_and_a_warm_refit(method, name):
     mix, memory = np.tile(MIX[:1, ::4], 4), Memory()
-    settings = Settings(method="nmf", model=name, iterations=3, rank=2, block_seconds=4)
+    settings = Settings(method=method, model=name, iterations=3, rank=2, block_seconds=4)
     for end in (0.3, 0.45):
         marks = Marks.parse(MARKS | {"marks": [SPAN | {"end": end}]})
         separation = Separation(Clip(mix, RATE // 4), marks, settings=settings, memory=memory)

@@ -60,6 +60,23 @@ def test_sage_equals_em_on_each_components_posterior_power_and_never_climbs():
     assert (np.diff(costs) < 0).all()
 
 
+def test_plca_wins_on_counts_and_sage_on_the_powers_of_noise():
+    clean, rng = low_rank(rank=2, shape=1), np.random.default_rng(1)
+
+    def miss(data, part, beta):
+        model = fit(data.astype("f"), part, beta=beta, iterations=400, momentum=0).model
+        return np.median(abs(np.log(model.images()[0, 0] / clean)))
+
+    def misses(data):
+        sage = Alternating(0, *factors(plain(data, 2)))
+        return miss(data, plain(data, 2), plca.RECIPE.beta), miss(data, sage, 0)
+
+    by_plca, by_sage = misses(rng.poisson(clean) + 1e-4)
+    assert by_plca < 0.9 * by_sage
+    by_plca, by_sage = misses(rng.exponential(clean))
+    assert by_sage < 0.9 * by_plca
+
+
 def test_the_cauchy_gradient_matches_differences_and_the_cost_is_the_likelihoods():
     data = low_rank()
     solver = fit(data, part := plain(data, 2), beta=CAUCHY, iterations=0)

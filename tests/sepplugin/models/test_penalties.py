@@ -94,6 +94,28 @@ def test_continuity_and_smoothness_recover_a_slow_swell_from_noise(pad_and_click
     assert sdr(truth, held) > sdr(truth, free) + 2
 
 
+def template_found(data, *penalties):
+    part = plain(data, 1)
+    part.templates.penalties += penalties
+    fit(data, part, momentum=0)
+    return part.templates.values[0] / part.templates.values.sum()
+
+
+@pytest.mark.parametrize("penalty", [Constraint(continuity, 5000, axis=1), Smoothness(50, 1e-4, 1)])
+def test_on_templates_they_recover_a_smooth_spectrum_from_noise(penalty):
+    spectrum = 1.2 + np.sin(np.arange(200) / 15)
+    data, truth = noisy(np.tile(spectrum, (30, 1))), spectrum / spectrum.sum()
+    assert sdr(truth, template_found(data, penalty)) > sdr(truth, template_found(data)) + 2
+
+
+def test_a_sparse_template_keeps_the_partials_and_thins_the_hiss_between_them():
+    partials = np.arange(200) % 20 == 0
+    data = noisy(np.tile(np.where(partials, 10, 0.5), (30, 1)))
+    sparse = template_found(data, Constraint(sparseness, 5000, axis=1))
+    assert sparse[partials].min() > 10 * sparse[~partials].max()
+    assert sparse[~partials].sum() < 0.9 * template_found(data)[~partials].sum()
+
+
 @pytest.mark.parametrize(
     ("measure", "p", "weight"),
     [(continuity, 1, 1000), (continuity, 2, 3000), (sparseness, 1, 1000), (sparseness, 2, 3000)],
