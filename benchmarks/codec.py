@@ -18,7 +18,8 @@ from sepplugin.recording import Clip
 from sepplugin.scene import masks
 from sepplugin.stft import Stft, power
 
-SKETCH_KBPS = (0.05, 0.12, 0.3, 1.0)
+SKETCH_KBPS = (0.05, 0.12, 0.3, 4.0)
+"""The last is more than masks alone can spend."""
 CURVES = {
     "unconstrained": (SKETCH_KBPS, {"residual": False, "rules": ()}),
     "standard": (
@@ -65,8 +66,10 @@ def plot(points: dict[str, np.ndarray], path: str) -> None:
             left.plot(*rows.T, **style)
         if name in ("target values", "with a residual"):
             right.plot(*rows.T, **style)
+    left.set_title("Masks alone", fontsize=10)
+    right.set_title("Masks and a residual", fontsize=10)
     right.axhline(0, color="grey", linewidth=0.8)
-    for axes, ticks in ((left, SKETCH_KBPS), (right, (0.05, 0.12, 0.3, 1, 2, 4))):
+    for axes, ticks in ((left, (0.05, 0.1, 0.2, 0.5, 1)), (right, (0.05, 0.1, 0.3, 1, 2, 4))):
         axes.set(xscale="log", xlabel="kbit/s per source", ylabel="SDR over the oracle's (dB)")
         axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
         axes.minorticks_off()

@@ -20,13 +20,14 @@ PARTS = [
     *({"constraint": f"continuity:{option}"} for option in ("adaptive", "templates")),
     {"constraint": "sparseness:target=0.6"},
 ]
-CRITERIA = [
-    *({"method": name} for name in ("plca", "cauchy", "sage")),
-    {"beta": 0},
-    {"beta": 0, "temper": 1},
-    {"beta": 0, "exponent": 0.5},
-    {"beta": 0, "exponent": 1.5},
-]
+CRITERIA = {
+    "nmf": [
+        *({"method": name} for name in ("plca", "cauchy", "sage")),
+        *({"beta": 0} | more for more in ({}, {"temper": 1})),
+        *({"exponent": exponent} for exponent in (0.5, 1.5)),
+    ],
+    "auto": [{"beta": 0}, *({"exponent": exponent} for exponent in (0.5, 1.5))],
+}
 
 
 def main(base: str = "nmf", word: str = "") -> None:
@@ -41,7 +42,7 @@ def main(base: str = "nmf", word: str = "") -> None:
     plain, plain_seconds = measure({})
     print(f"{base} on {len(songs)} songs: {plain.mean():.2f} dB")
     print(f"{'':42}   SDR  change  better on  CPU ratio")
-    for settings in PARTS + (CRITERIA if base == "nmf" else []):
+    for settings in PARTS + CRITERIA[base]:
         flags = " ".join(f"--{name} {value}" for name, value in settings.items())
         if word in flags:
             scores, seconds = measure(settings)
