@@ -5,7 +5,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -19,8 +19,10 @@ from host_bridge.storage import StrPath, file_errors, file_name
 from sepplugin.errors import InputError
 from sepplugin.marks import Marks, find_source, source_key
 from sepplugin.progress import Progress, silent, stage
-from sepplugin.separation import Memory, Separation
 from sepplugin.templates import Templates
+
+if TYPE_CHECKING:
+    from sepplugin.separation import Memory, Separation
 
 FOUND_MARKS = "found-marks.json"
 _EFFECTS_SHARE = 0.15
@@ -34,7 +36,7 @@ def run_job(
     *,
     overwrite: bool = False,
     progress: Progress = silent,
-    memory: Memory | None = None,
+    memory: "Memory | None" = None,
 ) -> Result:
     """Separate `job` into `folder`, a block at a time, and return what `result.json` says.
 
@@ -89,8 +91,8 @@ def run_job(
 
 
 def _separation(
-    job: Job, marks: Marks, audio: AudioFile, memory: Memory | None, stack: ExitStack
-) -> Separation:
+    job: Job, marks: Marks, audio: AudioFile, memory: "Memory | None", stack: ExitStack
+) -> "Separation":
     sources = marks.with_rest().sources
     guides = {
         source: stack.enter_context(_open_guide(path, audio))
@@ -100,6 +102,10 @@ def _separation(
         source: [_open_example(path, stack) for path in paths]
         for source, paths in _by_source(job.examples, sources).items()
     }
+    # Loading the engine takes most of a start. A bad file, a remix of finished stems and the
+    # process that only hands out a batch don't wait for it.
+    from sepplugin.separation import Separation
+
     return Separation(
         audio,
         marks,

@@ -29,6 +29,7 @@ _CAUSES = {
     errno.EISDIR: "it is a folder. Name a file",
     errno.ENOTDIR: "part of the path is a file, not a folder. Check the path",
     errno.EEXIST: "a file stands where a folder is needed. Choose another folder",
+    errno.EMFILE: "too many files are open. Raise the limit with `ulimit -n`",
     errno.ENAMETOOLONG: "the name is too long. Shorten it",
     **dict.fromkeys(
         (errno.EACCES, errno.EPERM),
@@ -67,8 +68,12 @@ def file_errors(action: str, path: StrPath) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        cause = _CAUSES.get(error.errno or 0, error.strerror or error)
-        raise InputError(f"Can't {action} {os.fspath(path):.300}: {cause}.") from error
+        raise InputError(f"Can't {action} {os.fspath(path):.300}: {cause_of(error)}.") from error
+
+
+def cause_of(error: OSError) -> str:
+    """Return the system's refusal in plain words, with the mend."""
+    return _CAUSES.get(error.errno or 0, error.strerror or str(error))
 
 
 def file_size(path: Path) -> int:

@@ -10,7 +10,7 @@ import click
 
 from sepplugin.errors import InputError
 from ui.console import note, progress_bar, say
-from ui.options import Command
+from ui.options import Command, format_option, report_option
 
 if TYPE_CHECKING:
     from host_bridge.scripts.batch import Outcome
@@ -28,9 +28,6 @@ def _options(*options: Callable[[Command], Command]) -> Callable[[Command], Comm
     return add
 
 
-report_option = click.option(
-    "--report", is_flag=True, help="Also write a web page with spectrograms, marks and players."
-)
 batch_options = _options(
     report_option,
     click.option(
@@ -44,11 +41,7 @@ master_options = _options(
     click.option(
         "--ceiling", metavar="DBTP", help="The highest true peak.  [default: -1 with --loudness]"
     ),
-    click.option(
-        "--format",
-        metavar="NAME",
-        help="wav (32-bit float), wav24, wav16, flac, flac16, aiff, aiff16 or mp3.  [default: wav]",
-    ),
+    format_option,
 )
 
 

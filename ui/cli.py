@@ -1,10 +1,16 @@
 """The `sepplugin` command. Each module of `ui.commands` is a subcommand, loaded when needed."""
 
+import _thread
+import errno
 import gc
 import io
+import os
 import pkgutil
 import signal
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -16,6 +22,8 @@ from ui import commands
 
 BAD_INPUT = 2
 INTERRUPTED = 130
+_STOPS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+"""A kill that asks first, a closed terminal and Ctrl-Break all tidy up as Ctrl-C does."""
 
 
 class _Commands(click.Group):
@@ -30,17 +38,37 @@ class _Commands(click.Group):
         command.short_help = command.get_short_help_str(limit=200)  # wrap it, rather than cut it
         return command
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        with _errors_in_words():  # for --help, this loads every command
+            return super().parse_args(ctx, list(map(_undashed, args)))
+
     def invoke(self, ctx: click.Context) -> Any:
-        try:
+        with _errors_in_words():
             return super().invoke(ctx)
-        except InputError as error:
-            _leave(f"Error: {error}", BAD_INPUT)
-        except MemoryError:
-            _leave("Error: out of memory. Lower --block-seconds, or close a program.", BAD_INPUT)
-        except (KeyboardInterrupt, Exception) as error:
-            if not _stopped_by_user(error):
-                raise
+
+
+def _undashed(argument: str) -> str:
+    """Keep a file such as "-outro.wav", which `*.wav` may bring, from being read as a flag."""
+    is_file = argument.startswith("-") and "." in argument and os.path.isfile(argument)  # noqa: PTH113
+    return os.curdir + os.sep + argument if is_file else argument
+
+
+@contextmanager
+def _errors_in_words() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        _leave(f"Error: {error}", BAD_INPUT)
+    except MemoryError:
+        _leave("Error: out of memory. Lower --block-seconds, or close a program.", BAD_INPUT)
+    except (KeyboardInterrupt, Exception) as error:
+        if _stopped_by_user(error):
             _leave("Stopped.", INTERRUPTED)
+        if isinstance(error, OSError) and error.errno not in (None, errno.EPIPE):
+            from host_bridge.storage import cause_of
+
+            _leave(f"Error: can't use {error.filename or 'a file'}: {cause_of(error)}.", BAD_INPUT)
+        raise
 
 
 def _stopped_by_user(error: BaseException | None) -> bool:
@@ -66,15 +94,29 @@ def cli() -> None:
     """Mark where each source sounds in a recording, and get stems that sum to it."""
 
 
+def _keep_ctrl_c(unraisable: "sys.UnraisableHookArgs") -> None:
+    """Raise Ctrl-C again if it struck where Python drops errors: in a callback or a finaliser."""
+    if isinstance(unraisable.exc_value, KeyboardInterrupt):
+        threading.Timer(0.02, _thread.interrupt_main).start()
+    else:
+        sys.__unraisablehook__(unraisable)
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name may not fit the console
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # tidy up, as after Ctrl-C
+    sys.unraisablehook = _keep_ctrl_c
+    stops = [getattr(signal, name) for name in _STOPS if hasattr(signal, name)]
+    for number in stops:
+        if signal.getsignal(number) != signal.SIG_IGN:  # as `nohup` leaves it
+            signal.signal(number, signal.default_int_handler)
     # Importing the compiler makes so many objects that searching them for cycles, on the way and
     # again at the exit, would take a third of a short run.
     gc.set_threshold(20_000)
     try:
         cli(prog_name="sepplugin", windows_expand_args=False)
     finally:
+        for number in stops:
+            signal.signal(number, signal.SIG_DFL)  # nothing is left to tidy
         gc.freeze()

@@ -46,6 +46,21 @@ PATH = click.Path(path_type=Path, readable=False)
 """Any path: the code that opens it words the errors."""
 
 
+format_option = click.option(
+    "--format",
+    metavar="NAME",
+    help="wav (32-bit float), wav24, wav16, flac, flac16, aiff, aiff16 or mp3.  [default: wav]",
+)
+report_option = click.option(
+    "--report", is_flag=True, help="Also write a web page with spectrograms, marks and players."
+)
+
+
+def output_option(default: str, help: str, metavar: str = "DIR") -> Callable[[Command], Command]:
+    text = f"{help}  [default: {default}]"
+    return click.option("-o", "--output", type=PATH, default=default, metavar=metavar, help=text)
+
+
 def by_source(pairs: Iterable[tuple[str, T]], flag: str) -> dict[str, T]:
     """Gather the `PAIR`s of a flag that takes one value for each source."""
     found: dict[str, T] = {}

@@ -9,7 +9,7 @@ import click
 
 from sepplugin.errors import InputError
 from ui.console import progress_bar, say
-from ui.options import PATH
+from ui.options import output_option
 
 if TYPE_CHECKING:
     import numpy as np
@@ -18,14 +18,7 @@ if TYPE_CHECKING:
 
 
 @click.command()
-@click.option(
-    "-o",
-    "--output",
-    type=PATH,
-    default="sepplugin-demo",
-    metavar="DIR",
-    help="Where everything goes.  [default: sepplugin-demo]",
-)
+@output_option("sepplugin-demo", "Where everything goes.")
 @click.option("--overwrite", is_flag=True, help="Replace files that differ from the demo's own.")
 def command(output: Path, overwrite: bool) -> None:
     """Make a short song with marks, separate it, and score the stems."""

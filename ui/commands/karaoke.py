@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ui.batch import batch_options, master_options, run_batch
-from ui.options import PATH, settings_options
+from ui.options import output_option, settings_options
 
 _EXAMPLES = """\b
 Examples:
@@ -18,14 +18,7 @@ Examples:
 
 @click.command(epilog=_EXAMPLES)
 @click.argument("audio", nargs=-1, required=True)
-@click.option(
-    "-o",
-    "--output",
-    type=PATH,
-    default="karaoke",
-    metavar="DIR",
-    help="Where the files go.  [default: karaoke]",
-)
+@output_option("karaoke", "Where the files go.")
 @click.option("--guide-vocal", metavar="DB", help="Leave the voice in at this level, as -18.")
 @click.option("--key", metavar="SEMITONES", help="Change the key, as -2 or +3.")
 @click.option("--keep-vocals", is_flag=True, help="Also write the voice: <name> (vocals).wav.")

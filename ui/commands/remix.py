@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ui.batch import batch_options, master_options, run_batch
-from ui.options import PAIR, PATH, by_source, settings_options
+from ui.options import PAIR, PATH, by_source, output_option, settings_options
 
 _EXAMPLES = """\b
 Examples:
@@ -18,14 +18,7 @@ Examples:
 
 @click.command(epilog=_EXAMPLES)
 @click.argument("songs", nargs=-1, required=True)
-@click.option(
-    "-o",
-    "--output",
-    type=PATH,
-    default="remix",
-    metavar="DIR|FILE",
-    help="Where the result goes.  [default: remix]",
-)
+@output_option("remix", "Where the result goes.", "DIR|FILE")
 @click.option("--recipe", type=PATH, metavar="FILE", help="A recipe; flags override what it says.")
 @click.option("--gain", type=PAIR, multiple=True, metavar="SOURCE=DB", help="A stem's level.")
 @click.option("--pan", type=PAIR, multiple=True, metavar="SOURCE=X", help="From -1 (left) to 1.")

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ui.batch import batch_options, run_batch
-from ui.options import PATH
+from ui.options import output_option
 
 _EXAMPLES = """\b
 Examples:
@@ -17,14 +17,7 @@ Examples:
 
 @click.command(epilog=_EXAMPLES)
 @click.argument("jobs", nargs=-1, required=True)
-@click.option(
-    "-o",
-    "--output",
-    type=PATH,
-    default="separated",
-    metavar="DIR",
-    help="Where each job's folder goes.  [default: separated]",
-)
+@output_option("separated", "Where each job's folder goes.")
 @batch_options
 def command(jobs: tuple[str, ...], output: Path, **flags: Any) -> None:
     """Run job files, on all cores or on many machines.

@@ -7,9 +7,8 @@ from typing import Any
 import click
 
 from sepplugin.roles import ROLES
-from ui.batch import report_option
 from ui.console import note, progress_bar, say
-from ui.options import PAIR, PATH, TIME, by_source, settings_options
+from ui.options import PAIR, PATH, TIME, by_source, format_option, report_option, settings_options
 
 _EXAMPLES = """\b
 Examples:
@@ -47,11 +46,7 @@ def _per_source(flag: str, name: str, value: str, help: str) -> Any:
 @_per_source("--example", "examples", "AUDIO", "The source alone, or templates from `learn`.")
 @_per_source("--fx", "fx", "CHAIN", "Effects, as Gain(gain_db=-6)+Reverb(), or a preset file.")
 @click.option("--tail", is_flag=True, help="Let effects ring on past the end of the region.")
-@click.option(
-    "--format",
-    metavar="NAME",
-    help="wav (32-bit float), wav24, wav16, flac, flac16, aiff, aiff16 or mp3.  [default: wav]",
-)
+@format_option
 @click.option(
     "--position",
     type=TIME,

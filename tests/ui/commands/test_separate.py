@@ -137,6 +137,16 @@ def test_ctrl_c_is_recognised_inside_a_failed_import(monkeypatch):
 
 
 @posix
+def test_a_working_folder_that_has_been_deleted_is_told_in_words(tmp_path, monkeypatch):
+    Path("gone").mkdir()
+    monkeypatch.chdir("gone")
+    (tmp_path / "gone").rmdir()
+    done = separate(str(tmp_path / "take.wav"), "--sources=a")
+    assert done.exit_code == 2
+    assert "no such file or folder" in done.stderr
+
+
+@posix
 def test_a_disk_that_fills_keeps_the_earlier_stems():
     separate("take.wav", "--sources=a,b")
     before = contents(Path())
