@@ -101,7 +101,7 @@ print(ui.cli.__file__)
 soundfile.write("take.wav", [0.5, -0.25, 0.0] * 3000, 8000)
 ui.cli.main()
 """
-    flags = "--sources a,b --method nmf -o out".split()
+    flags = ["--sources", "a,b", "--method", "nmf", "-o", "out"]
     done = run(sys.executable, "-c", script, "separate", "take.wav", *flags)
     assert done.returncode == 0 and done.stdout.startswith(str(site)), done.stderr
     assert (tmp_path / "out" / "result.json").exists()

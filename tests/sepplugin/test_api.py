@@ -98,6 +98,11 @@ def test_the_same_seed_gives_the_same_stems_on_any_number_of_threads(method, mon
     np.testing.assert_array_equal(on("1"), on("3"))
 
 
+@pytest.mark.parametrize("beta", [0, 1])
+def test_in_mono_cntf_is_nmf(beta):
+    np.testing.assert_array_equal(*(stacked(MIX[:1], m, beta=beta) for m in ("cntf", "nmf")))
+
+
 @pytest.mark.parametrize("method", ["auto", "cntf"])
 def test_another_seed_gives_other_stems(method):
     assert not np.array_equal(stacked(MIX, method, seed=1), stacked(MIX, method, seed=2))
