@@ -181,8 +181,17 @@ def _open_device(rate: int) -> Any:
     """Open the default output at `rate` if it can, or else at its own."""
     import sounddevice
 
-    channels = min(2, sounddevice.query_devices(kind="output")["max_output_channels"])
-    options = {"channels": channels, "dtype": "float32", "latency": _LATENCY_SECONDS}
-    with suppress(sounddevice.PortAudioError):
-        return sounddevice.OutputStream(rate, **options)
-    return sounddevice.OutputStream(**options)
+    def output(at: int | None) -> Any:
+        channels = min(2, sounddevice.query_devices(kind="output")["max_output_channels"])
+        options = {"channels": channels, "dtype": "float32", "latency": _LATENCY_SECONDS}
+        return sounddevice.OutputStream(at, **options)
+
+    for at in (rate, None):
+        with suppress(sounddevice.PortAudioError):
+            return output(at)
+    # PortAudio lists the devices only as it starts, and one may have come or gone since.
+    sounddevice._terminate()
+    sounddevice._initialize()
+    if sounddevice.default.device["output"] < 0:
+        raise OSError("no output was found")
+    return output(None)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from host_bridge.display.shapes import as_drawn, bounds, cover, overtones
+from host_bridge.display.shapes import as_drawn, bounds, cover, lane, overtones
 from host_bridge.display.view import View
 from sepplugin.marks import Box, Mark, Pitch, Span
 
@@ -24,14 +24,16 @@ BACKGROUND = (10, 12, 17)
 LEFT, CENTRE, RIGHT = (160, 110, 255), (190, 192, 200), (170, 230, 50)
 # Nearly grey, so that the marks' colours stand out on it.
 _SHADES = (BACKGROUND, (22, 28, 43), (48, 61, 86), (108, 126, 156), (222, 230, 244))
+_BADGE_GAP = 12
+"""How many badges' widths lie between two on one source's pitch lines, of which MIDI has many."""
 
 
 @dataclass(frozen=True)
 class Ink:
-    """How one source's marks look. The badge tells sources apart without colour."""
+    """How one source's marks look. The number, from 1, tells sources apart without colour."""
 
     colour: Colour
-    badge: str
+    number: int
 
 
 def brightness(power: np.ndarray, loudest: float, contrast: float) -> np.ndarray:
@@ -77,14 +79,22 @@ def paint_marks(
     """
     layer = Image.new("RGBA", (view.width, view.height))
     line = max(1, round(font.size / 10))
+    shapes, ribbons = [], []
     for index, mark in enumerate((*marks, *suggestions)):
+        ink, dashed = inks[mark.source], index >= len(marks)
+        if rows := lane(mark, view, ink.number):
+            ribbons.append((mark, rows, dashed))
+            continue
         # Paler than the source's own colour, to stand out on the sound that is tinted with it.
-        red, green, blue = ((2 * part + 255) // 3 for part in inks[mark.source].colour)
+        red, green, blue = ((2 * part + 255) // 3 for part in ink.colour)
         if isinstance(mark, Pitch):
             _paint_overtones(layer, mark, view, (red, green, blue), line)
-        _paint(layer, mark, view, (red, green, blue), line, dashed=index >= len(marks))
-    taken: set[tuple[int, int]] = set()
-    for mark in (*marks, *suggestions):
+        _paint(layer, mark, view, (red, green, blue), line, dashed=dashed)
+        shapes.append(mark)
+    for mark, rows, dashed in ribbons:
+        _paint_ribbon(layer, view.pixels(mark)[:, 0], rows, inks[mark.source], font, dashed=dashed)
+    taken: set[object] = set()
+    for mark in shapes:
         _paint_badge(layer, mark, view, inks[mark.source], font, taken)
     return layer
 
@@ -121,7 +131,10 @@ def _paint(
         return
     fine = 1 if isinstance(mark, Span | Box) else 2
     inside = cover(as_drawn(mark, view), view, (left, top, right, bottom), fine)
-    edge = inside & ~_shrunk(inside, line if fine == 1 else 3 * line)
+    core = _shrunk(inside, line if fine == 1 else 3 * line)
+    edge = inside & ~core
+    # A dark line inside the edge keeps it visible on loud sound of the same colour.
+    dark = np.zeros_like(edge) if isinstance(mark, Pitch) else inside & ~_shrunk(core, fine * line)
     rows, columns = (np.arange(size, dtype=np.int32) for size in inside.shape)
     diagonal = (rows[:, None] + top * fine + columns + left * fine) // (fine * line)
     if dashed:
@@ -130,11 +143,36 @@ def _paint(
     if mark.claim == "absent":
         alpha = (inside & (diagonal % 14 == sum(colour) % 14)) * np.uint8(100 * wash)
     else:
-        alpha = inside * np.uint8(wash * (110 if isinstance(mark, Pitch) else 24))
+        alpha = inside * np.uint8(wash * (110 if isinstance(mark, Pitch) else 20))
+    alpha[dark] = 0
     alpha[edge] = 150 + 90 * mark.strength
-    patch = Image.new("RGBA", (right - left, bottom - top), colour)
-    patch.putalpha(Image.fromarray(alpha).reduce(fine))
-    layer.alpha_composite(patch, (max(left, 0), max(top, 0)), (max(-left, 0), max(-top, 0)))
+    for ink, opacity in ((BACKGROUND, dark * np.uint8(170)), (colour, alpha)):
+        patch = Image.new("RGBA", (right - left, bottom - top), ink)
+        patch.putalpha(Image.fromarray(opacity).reduce(fine))
+        layer.alpha_composite(patch, (max(left, 0), max(top, 0)), (max(-left, 0), max(-top, 0)))
+
+
+def _paint_ribbon(
+    layer: Image.Image,
+    ends: np.ndarray,
+    rows: tuple[float, float],
+    ink: Ink,
+    font: ImageFont.FreeTypeFont,
+    *,
+    dashed: bool,
+) -> None:
+    draw, size = ImageDraw.Draw(layer), round(font.size)
+    left, right = ends.clip(-1, layer.width).round().astype(int).tolist()
+    top, bottom = round(rows[0]), max(round(rows[0]), round(rows[1]) - 2)
+    for x in (left, right):
+        draw.line((x, top, x, layer.height), (*ink.colour, 60))
+    draw.rectangle((left, top, right, bottom), (*ink.colour, 130))
+    for gap in range(left + 2 * size, right - size // 2, size) if dashed else ():
+        draw.rectangle((gap, top, gap + size // 2, bottom), (*ink.colour, 30))
+    if right - left > 2 * size:
+        draw.rectangle((left, top, left + 1.4 * size, bottom), ink.colour)
+        middle = left + 0.7 * size + 0.5, (top + bottom + 1) / 2
+        draw.text(middle, str(ink.number), BACKGROUND, font, "mm")
 
 
 def _shrunk(inside: np.ndarray, by: int) -> np.ndarray:
@@ -162,7 +200,7 @@ def _paint_badge(
     view: View,
     ink: Ink,
     font: ImageFont.FreeTypeFont,
-    taken: set[tuple[int, int]],
+    taken: set[object],
 ) -> None:
     """Label a mark that has room, beside any badge whose cell is `taken`."""
     size = round(1.4 * font.size)
@@ -171,6 +209,10 @@ def _paint_badge(
     if last[0] - first[0] < 2 * size or last[1] - first[1] < (size if isinstance(mark, Box) else 0):
         return
     x, y = first if isinstance(mark, Span | Box) else view.pixels(mark)[0] - (size / 2, size / 2)
+    if isinstance(mark, Pitch):
+        if (stretch := (mark.source, x // (_BADGE_GAP * size))) in taken:
+            return
+        taken.add(stretch)
     while (cell := (int(x // size), int(y // size))) in taken:
         x += size + 1
     if x + size > last[0]:
@@ -178,4 +220,5 @@ def _paint_badge(
     taken.add(cell)
     draw = ImageDraw.Draw(layer)
     draw.rounded_rectangle((int(x), int(y), int(x) + size, int(y) + size), size // 6, ink.colour)
-    draw.text((int(x) + (size + 1) / 2, int(y) + (size + 1) / 2), ink.badge, BACKGROUND, font, "mm")
+    middle = int(x) + (size + 1) / 2, int(y) + (size + 1) / 2
+    draw.text(middle, str(ink.number), BACKGROUND, font, "mm")

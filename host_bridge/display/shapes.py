@@ -6,9 +6,10 @@ from host_bridge.display.view import Point, View
 from sepplugin.evidence import shapes
 from sepplugin.marks import Box, Mark, Pitch, Span, Stroke
 
-_HARMONICS = 12
+HARMONICS = 12
 _FINEST_PIXELS = 2.5
 _PITCH_OCTAVES = 1 / 14
+_LANES = 40
 
 Area = tuple[int, int, int, int]
 """Left, top, right and bottom, in pixels."""
@@ -29,6 +30,16 @@ def bounds(mark: Mark, view: View) -> tuple[np.ndarray, np.ndarray]:
     return points.min(axis=0) - reach, points.max(axis=0) + reach
 
 
+def lane(mark: Mark, view: View, number: int) -> tuple[float, float] | None:
+    """Return the top and bottom of a mark that is drawn as a ribbon, in source `number`'s lane.
+
+    Ranges that only say "it plays here" are long and overlap, and would hide the whole picture.
+    """
+    if isinstance(mark, Span) and mark.claim == "present":
+        return (number - 1) * view.height / _LANES, number * view.height / _LANES
+    return None
+
+
 def cover(mark: Mark, view: View, area: Area, fine: int = 1) -> np.ndarray:
     """Return bool `(rows, columns)`: what the engine takes a mark to cover, `fine` dots a pixel."""
     left, top, right, bottom = area
@@ -47,12 +58,15 @@ def as_drawn(mark: Mark, view: View) -> Mark:
         return mark
     steps = np.hypot(*np.diff(view.pixels(mark), axis=0).T)
     kept = np.flatnonzero(np.diff(steps.cumsum() // _FINEST_PIXELS, prepend=0, append=-1))
-    points = (mark.points[0], *(mark.points[min(n + 1, len(steps))] for n in kept))
+    points = (mark.points[0], *(mark.points[min(n + 1, len(steps))] for n in kept.tolist()))
     if not isinstance(mark, Pitch):
         return mark.model_copy(update={"points": points})
     across, up = 2 * radii(mark, view)
     return Stroke.model_construct(
-        **dict(mark) | {"shape": "stroke", "points": points},
+        source=mark.source,
+        claim=mark.claim,
+        strength=mark.strength,
+        points=points,
         brush_seconds=across * view.seconds / view.width,
         brush_octaves=up * view.octaves / view.height,
     )
@@ -71,4 +85,4 @@ def touches(mark: Mark, view: View, pixel: Point, reach: int) -> bool:
 def overtones(mark: Pitch, view: View) -> list[np.ndarray]:
     """Return the pixels of a pitch's harmonics, from the second up."""
     line, per_octave = view.pixels(mark), view.height / view.octaves
-    return [line - (0, per_octave * np.log2(n)) for n in range(2, _HARMONICS + 1)]
+    return [line - (0, per_octave * np.log2(n)) for n in range(2, HARMONICS + 1)]

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from host_bridge.display.view import LOWEST_HZ, View
+from host_bridge.storage import file_errors
 from sepplugin.recording import Clip, Recording, read_padded
 
 _BLOCK = 1 << 18
@@ -26,7 +27,7 @@ class Sound:
 
         So a long region needs little memory, and its own file is free to be moved or replaced.
         """
-        with tempfile.TemporaryFile() as file:
+        with file_errors("write", tempfile.gettempdir()), tempfile.TemporaryFile() as file:
             for first in range(0, recording.samples, _BLOCK):
                 block = recording.read(first, min(first + _BLOCK, recording.samples))
                 file.write(_fold(block).T.tobytes())

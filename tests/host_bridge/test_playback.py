@@ -1,3 +1,4 @@
+import sys
 from dataclasses import replace
 from unittest.mock import MagicMock
 
@@ -89,6 +90,28 @@ def test_with_no_device_it_stops_and_says_so(monkeypatch):
     assert "PortAudio library not found" in wait_for(lambda: player.problem, "the problem")
     assert not player.deck.playing
     player.close()
+
+
+def test_a_device_that_is_plugged_in_later_is_found(monkeypatch):
+    library = MagicMock(PortAudioError=LookupError)
+    library.default.device = {"output": -1}
+    library.query_devices.side_effect = LookupError
+    library.OutputStream.return_value = stream = MagicMock(samplerate=RATE, channels=2)
+    stream.__enter__.return_value = stream
+    monkeypatch.setitem(sys.modules, "sounddevice", library)
+
+    def plug_in():
+        library.default.device = {"output": 0}
+        library.query_devices = lambda kind: {"max_output_channels": 2}
+
+    player = Player(deck(LOW))
+    player.play()
+    assert "no output was found" in wait_for(lambda: player.problem, "the problem")
+    library._initialize = plug_in
+    player.play()
+    wait_for(lambda: stream.write.called, "sound")
+    player.close()
+    assert player.problem is None
 
 
 def test_a_mono_device_of_another_rate_gets_the_same_pitch_and_is_let_go(monkeypatch):

@@ -1,8 +1,11 @@
 """What the operating system's desktop offers, asked before any window opens."""
 
 import ctypes
+import locale
 import math
+import string
 import sys
+import unicodedata
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -21,6 +24,9 @@ _WIDE_FONTS = (
 
 DENSITY = 2 if sys.platform == "darwin" else 1
 """Dots of a picture for each pixel of the window. macOS counts in points, of two dots each."""
+FRAME = (18, 40) if sys.platform == "win32" else (0, 0)
+"""What a window's size has to allow for its borders and title: only Windows counts them in."""
+CTRL = "Cmd" if sys.platform == "darwin" else "Ctrl"
 
 
 class Screen(NamedTuple):
@@ -33,6 +39,9 @@ class Screen(NamedTuple):
 def find_screen() -> Screen:
     """Return the main screen. If there is none, say so: Dear PyGui would abort."""
     if sys.platform == "win32":
+        # Dear PyGui looks for its fonts by UTF-8 paths, which fails under C:\Users\Zoë otherwise.
+        with suppress(locale.Error):
+            locale.setlocale(locale.LC_CTYPE, ".UTF-8")
         with suppress(OSError, AttributeError):
             ctypes.windll.shcore.SetProcessDpiAwareness(1)
             user = ctypes.windll.user32
@@ -43,6 +52,22 @@ def find_screen() -> Screen:
 def wide_font() -> Path | None:
     """Return a font of the system's that has Chinese and Japanese letters."""
     return next((path for path in map(Path, _WIDE_FONTS) if path.is_file()), None)
+
+
+def drives() -> list[Path]:
+    """Return Windows's drives, which no folder leads to."""
+    letters = 0
+    if sys.platform == "win32":
+        letters = ctypes.windll.kernel32.GetLogicalDrives()
+    return [Path(f"{name}:/") for n, name in enumerate(string.ascii_uppercase) if letters >> n & 1]
+
+
+def as_title(text: str) -> str:
+    """Return text for the title bar. On Windows, Dear PyGui would garble all but ASCII there."""
+    if sys.platform != "win32":
+        return text
+    plain = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return "".join(plain).encode("ascii", "replace").decode()
 
 
 def _x11_screen() -> Screen:

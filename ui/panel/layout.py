@@ -28,6 +28,8 @@ class Layout:
         self.overview = Rect(side + left, 104, across, 36)
         self.ruler = Rect(side + left, 140, across, 26)
         self.plot = Rect(side + left, 166, across, height - 166 - 86)
+        self.zoom = Rect(side + 10, 104, 26, 54)
+        self.notice = Rect(side, 93, main, height - 93)
         self.hertz = Rect(side, 166, left, self.plot.height)
         self.notes = Rect(width - right, 166, right, self.plot.height)
 

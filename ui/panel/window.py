@@ -8,16 +8,16 @@ from typing import Self
 
 import dearpygui.dearpygui as dpg
 
-from ui.panel.desktop import Screen
+from ui.panel.desktop import FRAME, Screen, as_title
 from ui.panel.layout import SMALLEST, USUAL, Layout, Rect
 from ui.panel.state.editor import Tool
 from ui.panel.state.session import Session
 from ui.panel.state.workspace import Workspace
 from ui.panel.widgets import axes, bars, sidebar, style
-from ui.panel.widgets.commands import Commands, commands
+from ui.panel.widgets.commands import commands
 from ui.panel.widgets.dialog import Dialog, Toast
 from ui.panel.widgets.form import Area, Command, inside
-from ui.panel.widgets.keys import Keyboard, shortcuts
+from ui.panel.widgets.keys import Keyboard
 from ui.panel.widgets.plot import Picture, Plot, turn_wheel
 from ui.panel.widgets.status import status
 from ui.panel.widgets.style import Style, legible
@@ -25,7 +25,10 @@ from ui.panel.widgets.welcome import welcome
 
 # Frames a second. Drawing costs as much when nothing changes, so the window dozes when it can.
 _IN_USE, _PLAYING, _WORKING, _IDLE = 60, 30, 12, 5
+_DOZING_SHARE = 0.08
+"""Where frames are cheap, it draws for this share of the time, to answer a key sooner."""
 _ATTENTION_SECONDS = 1.0
+_ON_TOP_SECONDS = 3.0
 
 
 class Window:
@@ -45,8 +48,9 @@ class Window:
         self.picture = Picture(look)
         self._keyboard = Keyboard()
         self._session: Session | None = None
-        self.commands = self._gather_commands()
+        self.commands = commands(workspace, self.dialog)
         self._title = ""
+        self._on_top = False
         self._mouse: object = None
         self._used_at = self._drawn_at = time.monotonic()
         with dpg.handler_registry():
@@ -61,8 +65,8 @@ class Window:
             title="sepplugin",
             width=px(max(SMALLEST[0], min(USUAL[0], screen.width / screen.scale - 80))),
             height=px(max(SMALLEST[1], min(USUAL[1], screen.height / screen.scale - 100))),
-            min_width=px(SMALLEST[0]),
-            min_height=px(SMALLEST[1]),
+            min_width=px(SMALLEST[0] + FRAME[0]),
+            min_height=px(SMALLEST[1] + FRAME[1]),
             x_pos=40,
             y_pos=40,
             clear_color=(*style.SURFACE, 255),
@@ -85,13 +89,16 @@ class Window:
 
     def rest(self, *, in_use: bool) -> None:
         """Sleep until the next frame is due."""
+        cost = max(time.monotonic() - self._drawn_at, 1e-3)
+        rate: float
         if in_use:
             rate = _IN_USE
         elif self._session and self._session.transport.playing:
             rate = _PLAYING
         else:
             rate = _WORKING if self._workspace.busy or self.picture.busy else _IDLE
-        time.sleep(max(0.002, self._drawn_at + 1 / rate - time.monotonic()))
+            rate = max(rate, min(_DOZING_SHARE / cost, _PLAYING))
+        time.sleep(max(0.002, 1 / rate - cost))
 
     def frame(self) -> None:
         """Draw, act on what the user did, and bring the widgets up to date."""
@@ -101,10 +108,11 @@ class Window:
         calls, mouse = dpg.get_callback_queue() or [], dpg.get_mouse_pos(local=False)
         if calls or mouse != self._mouse:
             self._mouse, self._used_at = mouse, time.monotonic()
+        keyed = self._keyboard.pressed(self._keyed_commands())  # before a call closes a dialog
         for call in calls:
             with catching():
                 dpg.run_callbacks([call])
-        for command in self._keyboard.pressed(self._keyed_commands()):
+        for command in keyed:
             with catching():
                 if command.enabled():
                     command.run()
@@ -113,12 +121,13 @@ class Window:
         workspace.tick()
         if workspace.session is not self._session:
             self._session = workspace.session
-            self.commands = self._gather_commands()
+            self.commands = commands(workspace, self.dialog)
             self.dialog.close(going_back=False)
             for area in self._areas.values():
                 area.hide()
         self._show_areas()
         self._show_title()
+        self._come_forward()
 
     def _show_areas(self) -> None:
         workspace, session, table = self._workspace, self._session, self.commands
@@ -150,12 +159,13 @@ class Window:
             show(layout.plot, Plot, session, self.picture)
             show(layout.overview, axes.overview, session)
             show(layout.ruler, axes.ruler, session)
+            show(layout.zoom, bars.zoom, table)
             show(layout.hertz, axes.hertz, session)
             show(layout.notes, axes.notes, session)
         show(layout.status, status, workspace)
         with workspace.notices.catching():
             self.dialog.refresh(layout.window)
-        over = layout.plot if session else layout.welcome
+        over = layout.notice if session else layout.welcome
         self._toast.refresh(None if self.dialog.is_open else over)
 
     def _show_ground(self, rects: list[Rect]) -> None:
@@ -174,16 +184,16 @@ class Window:
             ready = session.fitting.is_current(session.document)
             state = ["separating"] if session.fitting.busy else ["stems ready"] * ready
             parts = [session.material.job.name, *state, *parts]
-        if (title := legible(" - ".join(parts))) != self._title:
+        if (title := as_title(legible(" - ".join(parts)))) != self._title:
             self._title = title
             dpg.set_viewport_title(title)
 
-    def _gather_commands(self) -> Commands:
-        table = commands(self._workspace, self.dialog)
-        if self._workspace.session:
-            listing = partial(shortcuts, self.dialog, list(table.values()))
-            table["help"] = Command("Shortcuts", listing, "F1")
-        return table
+    def _come_forward(self) -> None:
+        """Rise above the DAW when it sends a region. The only way is to stay on top a while."""
+        wanted = self._drawn_at < self._workspace.arrived_at + _ON_TOP_SECONDS
+        if wanted != self._on_top:
+            self._on_top = wanted
+            dpg.set_viewport_always_top(wanted)
 
     def _keyed_commands(self) -> list[Command]:
         if self.dialog.is_open:

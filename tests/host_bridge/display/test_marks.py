@@ -23,7 +23,7 @@ def pixel(place):
 
 
 def painted(marks, view=VIEW):
-    inks = {"a": Ink((255, 0, 0), "1")}
+    inks = {"a": Ink((255, 0, 0), 2)}
     return np.asarray(paint_marks(view, marks, (), inks, ImageFont.load_default(10)))[..., 3].T
 
 
@@ -43,6 +43,19 @@ def test_a_pitch_line_shows_its_overtones():
 def test_not_here_is_hatched_and_not_filled():
     alpha = painted([Span(source="a", claim="absent", start=2, end=8)])[150:350, 100:300]
     assert 0.03 < (alpha > 0).mean() < 0.2
+
+
+def test_where_a_source_plays_is_a_ribbon_in_its_lane_that_hides_nothing_below():
+    alpha = painted([Span(source="a", claim="present", start=2, end=8)])[150:350]
+    assert alpha[:, 10:18].all()
+    assert not alpha[:, :10].any()
+    assert not alpha[:, 20:].any()
+
+
+def test_a_score_gets_a_few_badges_and_not_one_for_each_note():
+    notes = [Pitch(**SAID, points=[(n, 200), (n + 0.9, 200)]) for n in range(10)]
+    above = painted(notes)[:, pixel((0, 200))[1] - 5] > 0
+    assert 1 <= np.count_nonzero(np.diff(above.astype(int), prepend=0) == 1) <= 4
 
 
 def test_marks_far_larger_than_the_view_or_far_outside_it_are_no_trouble():

@@ -76,7 +76,7 @@ def test_escape_drops_a_drag(editor):
 
 def test_a_small_mark_under_a_large_one_can_be_moved_and_deleted(editor):
     drag(editor, Tool.BOX, (50, 300), (100, 400))
-    drag(editor, Tool.RANGE, (10, 0), (190, 0))
+    drag(editor, Tool.RANGE, (10, 0), (190, 0), shift=True)
     span = editor.document.marks[1]
     drag(editor, Tool.SELECT, (70, 350), (120, 250))
     box = editor.document.marks[0]
@@ -93,11 +93,24 @@ def test_a_selected_box_is_resized_by_a_corner_and_a_range_by_an_edge(editor):
     drag(editor, Tool.RANGE, (160, 0), (190, 0))
     drag(editor, Tool.SELECT, (70, 350))
     drag(editor, Tool.SELECT, (102, 298), (20, 100))
-    drag(editor, Tool.SELECT, (175, 600))
+    drag(editor, Tool.SELECT, (175, 5))
     drag(editor, Tool.SELECT, (160, 600), (130, 500))
     box, span = editor.document.marks
     assert (box.start, box.end, box.low, box.high) == (10.2, 10.5, 400, 3200)
     assert (span.start, span.end) == (11.3, 11.9)
+
+
+def test_a_ribbon_is_picked_and_erased_only_in_its_own_lane(editor):
+    for source in editor.document.sources:
+        editor.source_key = source.key
+        drag(editor, Tool.RANGE, (10, 300), (190, 300))
+    first, second = editor.document.marks
+    drag(editor, Tool.SELECT, (100, 5))
+    assert editor.selected == [first]
+    drag(editor, Tool.ERASER, (100, 300), (100, 600))
+    assert editor.document.marks == (first, second)
+    drag(editor, Tool.ERASER, (100, 300), (100, 25))
+    assert editor.document.marks == (first,)
 
 
 def test_a_rectangle_selects_the_marks_inside_it_and_is_the_area(editor):

@@ -2,8 +2,10 @@ from pathlib import Path
 
 import pytest
 
+from host_bridge.storage import home
 from sepplugin import InputError
-from ui.panel.state.folders import listing, typed
+from ui.panel.state import folders
+from ui.panel.state.folders import listing, starting_folder, typed
 
 
 def test_folders_come_first_and_only_usable_files_are_listed(tmp_path):
@@ -20,3 +22,17 @@ def test_a_pasted_path_may_have_quotes_or_a_tilde(tmp_path):
     assert typed(Path("elsewhere"), f' "{tmp_path}" ') == (tmp_path, True)
     assert typed(tmp_path, "~/it's.wav") == (Path.home() / "it's.wav", False)
     assert typed(tmp_path, "x" * 5000) == (tmp_path / ("x" * 5000), False)
+
+
+def test_the_top_of_a_drive_leads_to_the_other_drives(tmp_path, monkeypatch):
+    top = Path(tmp_path.anchor)
+    monkeypatch.setattr(folders, "drives", lambda: [top, Path("E:/")])
+    assert listing(top, ())[0] == (Path("E:/"), True)
+    assert not listing(tmp_path, ())
+
+
+def test_dialogs_never_start_in_the_hidden_data_folder_or_in_one_that_is_gone(tmp_path):
+    (home() / "demo").mkdir()
+    assert starting_folder(tmp_path) == tmp_path
+    assert not starting_folder(home() / "demo").is_relative_to(home())
+    assert starting_folder(tmp_path / "gone").is_dir()

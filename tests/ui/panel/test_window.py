@@ -98,7 +98,7 @@ def test_a_region_is_marked_heard_and_sent_back_better_than_unmarked(tmp_path):
     before = np.mean([sdr(truth[source], read(path)) for source, path in unmarked.stems])
     after = np.mean([sdr(truth[source], stems[source]) for source in truth])
     print(f"SDR with no marks {before:.2f} dB, with the drawn ones {after:.2f} dB")
-    assert after > before
+    assert after > before + 0.5
 
 
 @pytest.fixture
@@ -124,7 +124,7 @@ def test_after_a_crash_the_marks_are_offered_again_and_can_be_saved(job):
 
         with open_panel(screen=screen) as panel:
             welcome, saved = panel.layout.welcome, job.with_name("song job.json")
-            restore = welcome.width / 2 + 200, welcome.y + welcome.height - 32
+            restore = welcome.width / 2 + 200, welcome.y + 27
             panel.insist(lambda: panel.click(*restore), lambda: "song" in panel.title, "the work")
             panel.press("ctrl+s")
             panel.insist(lambda: panel.press("Return"), saved.exists, "the saved job")

@@ -1,9 +1,11 @@
 """The panel with everything but its window."""
 
+import errno
 import json
 import os
 import shutil
 import sys
+import tempfile
 from dataclasses import replace
 
 import mido
@@ -11,6 +13,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from host_bridge.audio import open_audio
 from host_bridge.display.view import View
 from host_bridge.job import Job, load_job, save_job
 from host_bridge.result import load_result
@@ -49,11 +52,11 @@ def settle(workspace):
     return notice.text if notice and notice.error else None
 
 
-def separated(workspace, path, *marks):
+def separated(workspace, path, *marks, settings=QUICK):
     workspace.open_file(path)
     assert not settle(workspace)
     session = workspace.session
-    session.edit(replace(session.document, settings=QUICK).with_marks(marks or (HIGH, LOW)))
+    session.edit(replace(session.document, settings=settings).with_marks(marks or (HIGH, LOW)))
     assert not settle(workspace)
     return session
 
@@ -80,6 +83,16 @@ def test_live_mode_answers_the_newest_marks_with_a_warm_refit(workspace, song, t
     result = load_result(tmp_path / "song stems")
     assert result.findings["warm"]
     assert (session.fitting.take.dry[0].audio == soundfile.read(result.stems[0].path)[0].T).all()
+
+
+def test_separating_again_with_no_change_keeps_the_result_to_compare_with(workspace, song):
+    session = separated(workspace, song, HIGH)
+    first = session.fitting.take
+    session.edit(session.document.with_marks([LOW]))
+    settle(workspace)
+    session.separate()
+    assert not settle(workspace)
+    assert session.fitting.previous is first
 
 
 def test_a_cancelled_fit_stays_cancelled_and_without_live_mode_nothing_starts(workspace, song):
@@ -226,6 +239,32 @@ def test_work_is_kept_when_closed_and_not_offered_while_a_panel_has_it(workspace
     assert until(workspace, lambda: workspace.session).document.marks == (HIGH, LOW, HIGH)
 
 
+def test_an_offer_goes_with_its_region_and_silence_is_pointed_out(workspace, song, tmp_path):
+    separated(workspace, song)
+    workspace.close_session()
+    workspace.open_file(song)
+    settle(workspace)
+    assert workspace.notices.current.action[0] == "Restore"
+    workspace.open_file(shutil.copy(song, tmp_path / "other.wav"))
+    settle(workspace)
+    assert workspace.notices.current.action is None
+    soundfile.write(tmp_path / "nothing.wav", np.zeros(800), 8000)
+    workspace.open_file(tmp_path / "nothing.wav")
+    settle(workspace)
+    assert "silent" in workspace.notices.current.text
+
+
+def test_a_full_disk_is_named_and_the_host_stops_waiting(workspace, song, monkeypatch):
+    def full():
+        raise OSError(errno.ENOSPC, "")
+
+    monkeypatch.setattr(tempfile, "TemporaryFile", full)
+    with Host(workspace.port) as host:
+        host.send("/sep/open", "a", str(song))
+        until(workspace, lambda: host.heard("/sep/error"))
+    assert "the disk is full" in settle(workspace)
+
+
 def test_labels_and_midi_are_added_to_the_open_region(workspace, song, tmp_path):
     session = separated(workspace, song)
     session.fitting.live = False
@@ -292,7 +331,9 @@ def test_odd_files_and_names_give_stems_that_sum(
 ):
     audio = np.float32(level * np.random.default_rng(0).uniform(-1, 1, (samples, channels)))
     soundfile.write(tmp_path / name, audio, rate, "FLOAT", format="WAV")
-    session = separated(workspace, tmp_path / name)
+    session = separated(workspace, tmp_path / name, settings=Settings())
+    for session.look in Look:
+        assert session.scene(session.view.sized(90, 60))[0].paint().shape == (60, 90, 3)
     session.edit(session.document.with_name(0, "CON").with_name(1, "a/b 🎸"))
     for advise in (session.point_to_doubt, session.suggest):
         advise()
@@ -302,6 +343,17 @@ def test_odd_files_and_names_give_stems_that_sum(
     (folder,) = (tmp_path / "out").iterdir()
     stems = [soundfile.read(stem.path, always_2d=True)[0] for stem in load_result(folder).stems]
     assert sum(stems) == pytest.approx(audio, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["SOUND_DEVICES.WAV", "nuendo 5.1.wav", "pro_tools.wav"])
+def test_a_recorders_or_a_daws_file_keeps_its_time_stamp(workspace, shared, tmp_path, name):
+    path = shared / "formats/wav" / name
+    separated(workspace, path).export(tmp_path / "out")
+    assert not settle(workspace)
+    (folder,) = (tmp_path / "out").iterdir()
+    with open_audio(path) as given, open_audio(load_result(folder).stems[0].path) as stem:
+        assert given.time_stamp
+        assert (stem.time_stamp, stem.channels) == (given.time_stamp, given.channels)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems have no such names")

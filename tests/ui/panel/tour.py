@@ -4,8 +4,11 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+import dearpygui.dearpygui as dpg
+
 from host_bridge.server import Access
 from sepplugin.parameters import METHODS, Settings
+from tests.ui.panel.host import Host
 from ui.panel.desktop import Screen
 from ui.panel.state.material import Material, job_of
 from ui.panel.state.workspace import Workspace
@@ -46,6 +49,11 @@ def tour(workspace, window, job):
     draw(until_idle=True)
     window.commands["close"].run()
     draw()
+    with Host(workspace.port) as host:
+        host.send("/sep/open", "take", str(job.audio))
+        for on_top in (True, False):
+            while dpg.is_viewport_always_top() != on_top:
+                draw()
 
 
 if __name__ == "__main__":

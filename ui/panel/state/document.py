@@ -1,7 +1,9 @@
 """The user's work on one region: everything that undo brings back and that a job file keeps."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
@@ -85,6 +87,10 @@ class Document:
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(source.name for source in self.sources)
+
+    @cached_property
+    def mark_counts(self) -> Counter[str]:
+        return Counter(mark.source for mark in self.marks)
 
     @property
     def recipe(self) -> object:

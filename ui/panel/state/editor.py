@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Any
 
+from host_bridge.display.shapes import lane
 from host_bridge.display.sound import Sound
 from host_bridge.display.spectrum import snap_pitch
 from host_bridge.display.view import Point, View
@@ -142,7 +143,7 @@ class Editor:
             return
         self.select([])
         if self.tool is Tool.ERASER:
-            gesture.held = geometry.under(self._everything, view, pixel)[1:]
+            gesture.held = geometry.under(self._reachable(view, [pixel]), view, pixel)[1:]
             self._erase(gesture, [pixel])
         self.draft = self._drawn(gesture)
 
@@ -183,9 +184,17 @@ class Editor:
             self.select(geometry.within(self._everything, gesture.view, marquee), marquee)
         return None
 
+    def _reachable(self, view: View, path: list[Point]) -> list[Mark]:
+        """Return all marks but the ribbons whose lane the pointer's path stays out of."""
+        numbers = {name: number for number, name in enumerate(self.document.names, 1)}
+        top, bottom = min(y for _, y in path), max(y for _, y in path)
+        lanes = ((mark, lane(mark, view, numbers[mark.source])) for mark in self._everything)
+        return [mark for mark, rows in lanes if not rows or (rows[0] <= bottom and top < rows[1])]
+
     def _pick(self, view: View, pixel: Point, *, add: bool) -> list[Mark]:
         """Change the selection for a press, and return the marks that a drag would move."""
-        hit, selected = geometry.under(self._everything, view, pixel)[:1], self.selected
+        hit = geometry.under(self._reachable(view, [pixel]), view, pixel)[:1]
+        selected = self.selected
         others = [mark for mark in selected if not hit or mark is not hit[0]]
         was_selected = len(others) < len(selected)
         if add:
@@ -196,7 +205,7 @@ class Editor:
 
     def _erase(self, gesture: _Gesture, path: list[Point]) -> None:
         spared = {id(mark) for mark in gesture.held}
-        near = geometry.near(self._everything, gesture.view, path)
+        near = geometry.near(self._reachable(gesture.view, path), gesture.view, path)
         left = {id(m): geometry.rubbed(m, gesture.view, path) for m in near if id(m) not in spared}
         self.history.commit(self.document.with_replaced(left), gesture)
 

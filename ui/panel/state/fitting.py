@@ -110,4 +110,6 @@ class Fitting:
             shutil.rmtree(folder, ignore_errors=True)
 
     def _keep(self, take: Take) -> None:
-        self.previous, self.take = self.take, take
+        if not self.is_current(take.document):  # a repeat would be nothing to compare with
+            self.previous = self.take
+        self.take = take

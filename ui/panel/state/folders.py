@@ -1,9 +1,13 @@
 """Walking through folders, for the file dialogs."""
 
+import tempfile
 from collections.abc import Collection
 from pathlib import Path
 
-from host_bridge.storage import file_errors
+from platformdirs import user_music_path
+
+from host_bridge.storage import file_errors, home
+from ui.panel.desktop import drives
 
 MOST_LISTED = 500
 
@@ -15,7 +19,16 @@ def listing(folder: Path, suffixes: Collection[str] | None) -> list[tuple[Path, 
     entries = [(path, _is_folder(path)) for path in visible]
     if suffixes is not None:
         entries = [entry for entry in entries if entry[1] or entry[0].suffix.lower() in suffixes]
-    return sorted(entries, key=lambda entry: (not entry[1], entry[0].name.casefold()))
+    entries.sort(key=lambda entry: (not entry[1], entry[0].name.casefold()))
+    others = [drive for drive in drives() if drive != folder] if folder == folder.parent else []
+    return [(drive, True) for drive in others] + entries
+
+
+def starting_folder(wanted: Path) -> Path:
+    """Return where a dialog starts: never among scratch files, where work would not be found."""
+    scratch = wanted.is_relative_to(home()) or wanted == Path(tempfile.gettempdir())
+    usable = [user_music_path()] if scratch else [wanted, user_music_path()]
+    return next(filter(_is_folder, usable), Path.home())
 
 
 def typed(folder: Path, text: str) -> tuple[Path, bool]:

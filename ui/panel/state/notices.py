@@ -1,12 +1,14 @@
 """The one line through which the panel speaks."""
 
 import logging
+import re
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 from sepplugin.errors import InputError
+from sepplugin.parameters import PARAMETERS
 
 _log = logging.getLogger(__name__)
 
@@ -38,8 +40,19 @@ class Notices:
     def say(self, text: str) -> None:
         self.show(Notice(text))
 
+    def tell(self, notes: Sequence[str]) -> None:
+        """Show the engine's notes one at a time, in the panel's words."""
+        first, *rest = notes
+        more = (f"{len(rest)} more", lambda: self.tell(rest)) if rest else None
+        self.show(Notice(_without_flags(first), action=more))
+
     def dismiss(self) -> None:
         self._notice = None
+
+    def withdraw(self) -> None:
+        """Dismiss anything but an error: news and offers are about the region that was open."""
+        if self._notice and not self._notice.error:
+            self.dismiss()
 
     def act(self) -> None:
         """Take up the present notice's offer."""
@@ -53,7 +66,24 @@ class Notices:
         try:
             yield
         except InputError as error:
-            self.show(Notice(str(error), error=True))
+            self.show(Notice(_without_flags(str(error)), error=True))
         except Exception as error:
             _log.exception("Unexpected error")
             self.show(Notice(f"Something went wrong: {error!r:.200}", error=True))
+
+
+def counted(number: int, thing: str) -> str:
+    return f"{number or 'no'} {thing}{'' if number == 1 else 's'}"
+
+
+def setting_label(name: str) -> str:
+    """Return what the panel calls one of the engine's settings."""
+    return re.sub(r" (ms|seconds|frames)$", r" (\1)", name.replace("_", " ").capitalize())
+
+
+def _without_flags(text: str) -> str:
+    def setting(flag: re.Match[str]) -> str:
+        name = flag[1].replace("-", "_")
+        return f"“{setting_label(name)}” in Advanced settings" if name in PARAMETERS else flag[0]
+
+    return re.sub(r"(?<= )--([a-z-]+)", setting, text)

@@ -20,12 +20,14 @@ from ui.panel.state.document import Document
 from ui.panel.state.editor import Editor
 from ui.panel.state.fitting import Fitting, Take
 from ui.panel.state.material import Material, notes_of
-from ui.panel.state.notices import Notice, Notices
+from ui.panel.state.notices import Notice, Notices, counted
 from ui.panel.state.scene import Backdrop, Look, Overlay
 from ui.panel.state.transport import Transport
 
 _SETTLE_SECONDS = 0.25
 """How long the document must rest before it is saved and refitted."""
+_FOUND = "The dashed ranges are what this method found. Adjust, accept or delete them."
+_NEXT_STEPS = "Solo a stem with S and press Space. Where a sound is in the wrong stem, mark it."
 
 
 class Session:
@@ -98,6 +100,12 @@ class Session:
     def zoom(self, about: Point, time: float, pitch: float) -> None:
         self.view = self.view.zoomed(about, time, pitch, self.material.mix.whole)
 
+    def zoom_by_step(self, time: float, pitch: float) -> None:
+        """Zoom about the playhead if it has been put in view, or else about the middle."""
+        view = self.view
+        x = view.x(self.transport.time)
+        self.zoom((x if 0 < x < view.width else view.width / 2, view.height / 2), time, pitch)
+
     def scroll(self, right: float, down: float) -> None:
         self.view = self.view.scrolled(right, down, self.material.mix.whole)
 
@@ -113,7 +121,7 @@ class Session:
         def join(read: tuple[Marks, list[str]]) -> None:
             marks, notes = read
             self.edit(self.document.joined(marks))
-            self._notices.say(" ".join([f"Added {_count(len(marks.marks), 'mark')}.", *notes]))
+            self._notices.tell([f"Added {counted(len(marks.marks), 'mark')}.", *notes])
 
         self._errand.start(lambda: read_marks(path, sample_rate=self.material.mix.rate), join)
 
@@ -163,7 +171,7 @@ class Session:
         def write() -> None:
             save_job(self.job, path)
             self._own_file = path
-            self._notices.say(f"Saved {path.name}. `sepplugin run` repeats it with no window.")
+            self._notices.say(f"Saved {path.name}. “sepplugin run” repeats it with no window.")
 
         path = path if path.suffix.lower() == ".json" else path.with_name(f"{path.name}.json")
         if path != self._own_file and path.exists():
@@ -192,7 +200,7 @@ class Session:
         shown = [self.editor.source] if self.look is Look.STEM else document.sources
         stems = tuple((dry[s.key], COLOURS[s.colour]) for s in shown if s.key in dry)
         sound = stems[0][0] if stems and self.look is Look.STEM else self.material.mix
-        inks = {s.name: Ink(COLOURS[s.colour], str(n)) for n, s in enumerate(document.sources, 1)}
+        inks = {s.name: Ink(COLOURS[s.colour], n) for n, s in enumerate(document.sources, 1)}
         return (
             Backdrop(view, self.look, sound, self.material.loudest, self.contrast, stems),
             Overlay(view, document.marks if self.show_marks else (), document.suggestions, inks),
@@ -254,24 +262,27 @@ class Session:
         if before is None and self.look is Look.MIX:
             self.look = Look.SOURCES
         if news := [note for note in take.notes if before is None or note not in before.notes]:
-            self._notices.say(" ".join(news))
+            self._notices.tell(news)
+        elif before is None and not self._notices.current:
+            self._notices.say(_NEXT_STEPS)
         has_spans = any(isinstance(mark, Span) for mark in self.document.marks)
         if take.found and not has_spans and (before is None or take.found != before.found):
             self.editor.offer(list(take.found))
+            self._notices.tell([_FOUND, *news])
 
     def _follow_delivery(self) -> None:
         if not (self.delivery and self.delivery.done):
             return
         task, self.delivery = self.delivery, None
         if result := task.result:
-            stems = _count(len(result.stems), "stem")
+            stems = counted(len(result.stems), "stem")
             done = (
                 self._after_sending(stems)
                 if self._sending
                 else f"Exported {stems} to {result.path.parent}"
             )
             old = self._take.notes if self._take else ()
-            self._notices.say("\n".join([done, *(n for n in result.notes if n not in old)]))
+            self._notices.tell([done, *(note for note in result.notes if note not in old)])
         elif not task.cancelled:
             raise InputError(task.error)
 
@@ -284,7 +295,3 @@ class Session:
 
     def _follow_sound(self) -> None:
         self.transport.follow(self.fitting.take, self.fitting.previous, self.editor.area)
-
-
-def _count(number: int, thing: str) -> str:
-    return f"{number} {thing}{'' if number == 1 else 's'}"

@@ -1,6 +1,8 @@
 """The panel as a whole: the server inside it, and the region that is open."""
 
+import math
 import tempfile
+import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
@@ -13,12 +15,13 @@ from host_bridge.job import Job, load_job
 from host_bridge.server import Access, Event, Region, Server
 from sepplugin.errors import InputError
 from ui.panel.state import autosave
-from ui.panel.state.chores import Chore, made_to_yield
+from ui.panel.state.chores import Chore, made_to_yield, short_turns
 from ui.panel.state.material import Material, demo_job, holds_marks, job_of
 from ui.panel.state.notices import Notice, Notices
 from ui.panel.state.session import Session
 
 _FIRST_STEPS = "Choose a source on the left, then drag boxes where you hear it. Space plays."
+_SILENT = "This region is silent. Check the track and the selection."
 
 
 class Workspace:
@@ -29,6 +32,8 @@ class Workspace:
         self.session: Session | None = None
         self.waiting: list[Region] = []
         """Regions that hosts still wait for, other than the open one."""
+        self.arrived_at = -math.inf
+        """When a host last sent a region, by `time.monotonic`."""
         self.port: int | None = None
         self.recent = autosave.recent()
         self._wanted_port = port
@@ -42,6 +47,7 @@ class Workspace:
     def __enter__(self) -> Self:
         scratch = tempfile.TemporaryDirectory(prefix="sepplugin-", ignore_cleanup_errors=True)
         self._scratch = Path(self._stack.enter_context(scratch))
+        self._stack.enter_context(short_turns())
         self._stack.enter_context(self._server)
         with self.notices.catching():
             self.port = self._server.listen(self._wanted_port)
@@ -75,7 +81,7 @@ class Workspace:
         def load() -> Material:
             try:
                 return Material.load(make_job())
-            except InputError:
+            except Exception:
                 if region:
                     region.dismiss()
                 raise
@@ -113,6 +119,7 @@ class Workspace:
 
     def show(self, material: Material, region: Region | None = None) -> None:
         if old := self.session:
+            self.notices.withdraw()
             old.close()
             if old.region and old.is_awaited:
                 self.waiting.append(old.region)
@@ -120,8 +127,8 @@ class Workspace:
         again = old and material.job.review and old.material.is_same_region(material)
         if old and again:
             self.session.edit(old.document.rebased(old.material.document, material.document))
-        if material.notes:
-            self.notices.say(" ".join(material.notes))
+        if notes := [_SILENT] * (not material.peaks.any()) + material.notes:
+            self.notices.tell(notes)
         elif not again and material.earlier and not self.notices.current:
             restore = partial(self.restore, material.earlier)
             self.notices.show(
@@ -133,6 +140,7 @@ class Workspace:
     def close_session(self) -> None:
         """Go back to the empty window. A host that still waits is told."""
         if session := self.session:
+            self.notices.withdraw()
             session.close()
             if session.region:
                 session.region.dismiss()
@@ -156,6 +164,7 @@ class Workspace:
     def _handle(self, event: Event) -> None:
         session, region = self.session, event.region
         if event.kind == "opened":
+            self.arrived_at = time.monotonic()
             self.open(lambda: region.job, region)
         elif session is None or session.region is not region:
             if event.kind == "closed" and region in self.waiting:

@@ -58,7 +58,7 @@ class Drawing:
 
 def block(first: Point, last: Point, fill: style.Colour) -> None:
     """Draw a rectangle on whole pixels, which keeps it crisp."""
-    corners = np.round([first, last]).tolist()
+    corners = np.floor(np.add([first, last], 0.5)).tolist()
     dpg.draw_rectangle(*corners, color=style.CLEAR, fill=fill)
 
 

@@ -75,6 +75,12 @@ def toolbar(form: Form, rect: Rect, session: Session, commands: Commands, brush:
     form.icon(icons.REDO, commands["redo"], rect.width - 44, 9)
 
 
+def zoom(form: Form, rect: Rect, commands: Commands) -> None:
+    """For trackpads, whose fine steps Dear PyGui doesn't report as turns of the wheel."""
+    for y, sign, name in ((0, "+", "in"), (27, "\N{MINUS SIGN}", "out")):
+        form.button(sign, commands[name], 0, y, 26, 26, kind="quiet", font="heading")
+
+
 def transport(form: Form, rect: Rect, session: Session, commands: Commands) -> None:
     deck = session.transport
     form.icon(icons.REWIND, commands["rewind"], 10, 10)
@@ -101,6 +107,7 @@ def transport(form: Form, rect: Rect, session: Session, commands: Commands) -> N
 
 def _facts(session: Session) -> str:
     mix, channels = session.material.mix, session.material.channels
-    layout = {1: "mono", 2: "stereo"}.get(channels, f"{channels} channels")
-    times = f"{format_time(mix.start)[:-4]} to {format_time(mix.end)[:-4]}"
+    layout = {1: "mono", 2: "stereo"}.get(channels, f"{channels} ch")
+    brief = mix.end - mix.start < 2
+    times = " to ".join(format_time(time)[: -1 if brief else -4] for time in (mix.start, mix.end))
     return f"{times} · {mix.rate / 1000:g} kHz {layout}"

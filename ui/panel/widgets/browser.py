@@ -10,7 +10,7 @@ import dearpygui.dearpygui as dpg
 from host_bridge.audio import FORMATS, SUFFIXES
 from host_bridge.storage import file_name
 from ui.panel.layout import Rect
-from ui.panel.state.folders import MOST_LISTED, listing, typed
+from ui.panel.state.folders import MOST_LISTED, listing, starting_folder, typed
 from ui.panel.state.material import MARK_SUFFIXES
 from ui.panel.state.session import Session
 from ui.panel.widgets import icons, style
@@ -65,7 +65,7 @@ class _Browser:
                 y, icon = 6 + index * _ROW, icons.FOLDER if is_folder else icons.FILE
                 form.text(icon, 12, y + _ROW / 2, font="icon", colour=style.MUTED)
                 take = Command("", partial(self._take, path, is_folder))
-                name = form.style.shortened(path.name, inner - 70)
+                name = form.style.shortened(path.name or str(path), inner - 70)
                 form.button(name, take, 34, y, inner - 48, _ROW, kind="quiet", align=0)
             if len(entries) > len(shown):
                 more = f"{len(entries) - len(shown)} more. Type a name to choose one of them."
@@ -101,13 +101,14 @@ def open_file(
         choose(path)
         dialog.folder = path.parent
 
-    start = _existing(dialog.folder or folder)
+    start = starting_folder(dialog.folder or folder)
     _Browser(dialog, title, "Open", start, suffixes, chosen, back=back).show()
 
 
 def save(dialog: Dialog, folder: Path, session: Session) -> None:
     name = f"{file_name(session.material.job.name)} job.json"
-    _Browser(dialog, "Save as a job", "Save", _existing(folder), (), session.save, name).show()
+    start = starting_folder(folder)
+    _Browser(dialog, "Save as a job", "Save", start, (), session.save, name).show()
 
 
 def export(dialog: Dialog, folder: Path, session: Session) -> None:
@@ -116,9 +117,6 @@ def export(dialog: Dialog, folder: Path, session: Session) -> None:
         tip = "The stems' format. Only wav, which is 32-bit float, sums exactly."
         form.menu(lambda: session.format, list(FORMATS), choose, x, y, 110, tip)
 
-    title = "Export the stems to a new folder in"
-    _Browser(dialog, title, "Export", _existing(folder), (), session.export, beside=formats).show()
-
-
-def _existing(folder: Path) -> Path:
-    return folder if folder.is_dir() else Path.home()
+    title = "Export: where should the folder of stems go?"
+    start = starting_folder(folder)
+    _Browser(dialog, title, "Export", start, (), session.export, beside=formats).show()

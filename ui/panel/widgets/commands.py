@@ -12,6 +12,7 @@ from ui.panel.state.workspace import Workspace
 from ui.panel.widgets import browser
 from ui.panel.widgets.dialog import Dialog
 from ui.panel.widgets.form import Command
+from ui.panel.widgets.keys import shortcuts
 from ui.panel.widgets.settings import Advanced
 
 Commands = dict[object, Command]
@@ -65,7 +66,7 @@ def commands(workspace: Workspace, dialog: Dialog) -> Commands:
     }
     if session is None:
         return table
-    return table | {
+    table |= {
         "save": Command("Save as a job", lambda: browser.save(dialog, folder, session), "Ctrl+S"),
         "export": Command(
             "Export the stems",
@@ -81,16 +82,21 @@ def commands(workspace: Workspace, dialog: Dialog) -> Commands:
         ),
         "close": Command("Close the region", workspace.close_session, "Ctrl+W"),
         "advanced": Command("Advanced settings", Advanced(dialog, session).show),
-        **_editing(session),
-        **_separating(session),
-        **_hearing(session),
-        **_viewing(session),
     }
+    groups = {
+        "Marking": _editing(session),
+        "Listening": _hearing(session),
+        "Separating": _separating(session),
+        "Seeing": _viewing(session),
+        "Files": table,
+    }
+    listed = {heading: list(group.values()) for heading, group in groups.items()}
+    table["help"] = Command("Shortcuts", partial(shortcuts, dialog, listed), "F1")
+    return {name: command for group in groups.values() for name, command in group.items()}
 
 
 def _editing(session: Session) -> Commands:
     editor, history = session.editor, session.editor.history
-
     return {
         **{tool: _choice(*words, editor, "tool", tool) for tool, words in _TOOLS.items()},
         "here": _choice("Mark where this source sounds", "", editor, "absent", False),
@@ -165,8 +171,7 @@ def _viewing(session: Session) -> Commands:
         Look.STEM: lambda: session.fitting.take,
     }
 
-    def zoom(factor: float) -> None:
-        session.zoom((session.view.width / 2, 0), factor, 1)
+    zoom = session.zoom_by_step
 
     def scroll(share: float) -> None:
         session.scroll(share * session.view.width, 0)
@@ -177,8 +182,10 @@ def _viewing(session: Session) -> Commands:
             for look, words in _LOOKS.items()
         },
         "marks": _toggle("Show the marks", "K", session, "show_marks"),
-        "in": Command("Zoom in", partial(zoom, 1.6), "Up"),
-        "out": Command("Zoom out", partial(zoom, 1 / 1.6), "Down"),
+        "in": Command("Zoom in", partial(zoom, 1.6, 1), "Up"),
+        "out": Command("Zoom out", partial(zoom, 1 / 1.6, 1), "Down"),
+        "taller": Command("Zoom in on pitch", partial(zoom, 1, 1.6), "Shift+Up"),
+        "flatter": Command("Zoom out on pitch", partial(zoom, 1, 1 / 1.6), "Shift+Down"),
         "left": Command("Scroll left", partial(scroll, -0.25), "Left"),
         "right": Command("Scroll right", partial(scroll, 0.25), "Right"),
         "fit": Command("Show the whole region", session.show_all, "F"),

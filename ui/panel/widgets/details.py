@@ -4,6 +4,8 @@ from collections.abc import Callable, Collection
 from functools import partial
 from pathlib import Path
 
+import dearpygui.dearpygui as dpg
+
 from host_bridge.audio import SUFFIXES
 from host_bridge.display.pictures import COLOURS
 from sepplugin.roles import ROLES, guess_role
@@ -32,8 +34,9 @@ class Details:
     def __init__(self, dialog: Dialog, session: Session, key: int) -> None:
         self._dialog, self._session, self._key = dialog, session, key
 
-    def show(self) -> None:
-        self._dialog.open("Source", 660, 486, self._build)
+    def show(self, *, naming: bool = False) -> None:
+        """Open the dialog; if `naming`, so that typing replaces the name."""
+        self._dialog.open("Source", 660, 486, partial(self._build, naming))
 
     @property
     def _source(self) -> Source:
@@ -42,7 +45,7 @@ class Details:
     def _change(self, **changes: object) -> None:
         self._session.edit(self._session.document.with_changed(self._key, **changes))
 
-    def _build(self, form: Form, rect: Rect) -> None:
+    def _build(self, naming: bool, form: Form, rect: Rect) -> None:
         def remove() -> None:
             self._session.edit(self._session.document.without_source(self._key))
             self._dialog.close()
@@ -50,7 +53,7 @@ class Details:
         rows = {"Name": 62, "Colour": 104, "Guide": 164, "Examples": 204, "MIDI": 244}
         for label, y in (rows | {"Effects": 304}).items():
             form.text(label, 24, y + 15, colour=style.MUTED)
-        self._build_identity(form)
+        self._build_identity(form, naming)
         self._build_evidence(form)
         self._build_effects(form)
         self._dialog.error_line(form, _LEFT, 384, _WIDE)
@@ -58,7 +61,7 @@ class Details:
         form.button("Remove source", Command("Its marks go too", remove), 24, foot, 128)
         form.button("Done", done, rect.width - 120, foot, 96, kind="primary")
 
-    def _build_identity(self, form: Form) -> None:
+    def _build_identity(self, form: Form, naming: bool) -> None:
         session, key = self._session, self._key
 
         def rename(name: str) -> None:
@@ -70,7 +73,9 @@ class Details:
         def tick(colour: int) -> str:
             return "✓" * (self._source.colour == colour)
 
-        form.field(lambda: self._source.name, self._dialog.entering(rename), _LEFT, 62, 300)
+        name = form.field(lambda: self._source.name, self._dialog.entering(rename), _LEFT, 62, 300)
+        if naming:
+            dpg.focus_item(name)
         form.text("Role", 448, 77, colour=style.MUTED)
         form.menu(
             lambda: self._source.role or guess_role(self._source.name),

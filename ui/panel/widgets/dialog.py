@@ -117,33 +117,25 @@ class Toast(_Float):
         dpg.bind_item_theme(self._window, theme)
 
     def refresh(self, over: Rect | None) -> None:
-        """Show the present notice at the foot of `over`."""
+        """Show the present notice at the top of `over`."""
         if over is None or (notice := self._notices.current) is None:
             self._hide()
             return
         margins = 92 + 96 * bool(notice.action)
         lengths = [self._style.width(line) + 6 for line in notice.text.splitlines()] or [1]
-        room = min(max(lengths), min(over.width - 32, 680) - margins)
+        room = min(max(lengths), min(over.width - 32, 800) - margins)
         lines = sum(1 if length <= room else 1.08 * length // room + 1 for length in lengths)
-        width, height = room + margins, 28 + 16 * min(lines, 12)
-        self._show(
-            Rect(
-                over.x + (over.width - width) // 2,
-                over.y + over.height - height - 10,
-                width,
-                height,
-            ),
-            self._build,
-            notice,
-            room,
-        )
+        tall = 16 * min(lines, 12)
+        width, height = room + margins, max(42, tall + 16)
+        rect = Rect(over.x + (over.width - width) // 2, over.y + 6, width, height)
+        self._show(rect, self._build, notice, room, tall)
 
-    def _build(self, form: Form, rect: Rect, notice: Notice, room: float) -> None:
+    def _build(self, form: Form, rect: Rect, notice: Notice, room: float, tall: float) -> None:
         icon, colour = (icons.WARNING, style.WARNING) if notice.error else (icons.NEWS, style.MUTED)
-        form.text(icon, 14, 22, font="icon", colour=colour)
-        form.paragraph(notice.text, 42, 14, room, style.TEXT)
-        form.icon(icons.CLOSE, Command("", self._notices.dismiss), rect.width - 39, 7)
-        if action := notice.action:
-            form.button(
-                action[0], Command("", self._notices.act), rect.width - 131, 7, 86, kind="primary"
-            )
+        middle = rect.height / 2
+        form.text(icon, 14, middle, font="icon", colour=colour)
+        form.paragraph(notice.text, 42, middle - tall / 2, room, style.TEXT)
+        form.icon(icons.CLOSE, Command("", self._notices.dismiss), rect.width - 39, middle - 15)
+        if notice.action:
+            act = Command("", self._notices.act)
+            form.button(notice.action[0], act, rect.width - 131, middle - 15, 86, kind="primary")

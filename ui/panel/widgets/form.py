@@ -7,6 +7,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import dearpygui.dearpygui as dpg
 
+from ui.panel.desktop import CTRL
 from ui.panel.layout import Rect
 from ui.panel.widgets import icons
 from ui.panel.widgets import style as colours
@@ -231,7 +232,7 @@ class Form:
             with dpg.tooltip(item, delay=0.45) as tooltip, dpg.group(horizontal=True):
                 dpg.add_text(text, color=colours.TEXT)
                 if keys:
-                    dpg.add_text(keys, color=colours.MUTED)
+                    dpg.add_text(keys.replace("Ctrl", CTRL), color=colours.MUTED)
             dpg.bind_item_theme(tooltip, self.style.theme(FramePadding=(0, 0)))
 
     def _bind(self, value: Live[Any], apply: Callable[[Any], object]) -> None:

@@ -1,25 +1,28 @@
 """The keyboard: shortcuts, and the page that lists them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 
 import dearpygui.dearpygui as dpg
 
+from ui.panel.desktop import CTRL
 from ui.panel.layout import Rect
 from ui.panel.widgets import style
 from ui.panel.widgets.dialog import Dialog
 from ui.panel.widgets.form import Command, Form
 
 _NAMES = {"Enter": "Return", "Esc": "Escape", "Space": "Spacebar", "Backspace": "Back"}
-_REPEATING = {dpg.mvKey_Z, dpg.mvKey_Y, dpg.mvKey_Up, dpg.mvKey_Down, dpg.mvKey_Left}
-_REPEATING |= {dpg.mvKey_Right}
-_OTHERS = (
-    ("Choose a source", "1 to 9"),
-    ("Zoom in time", "Wheel"),
-    ("Zoom in pitch", "Ctrl+Wheel"),
-    ("Scroll", "Shift+Wheel"),
-    ("Drag the view", "Right button"),
-)
+_REPEATING = {getattr(dpg, f"mvKey_{key}") for key in ("Z", "Y", "Up", "Down", "Left", "Right")}
+_OTHERS = {
+    "Marking": [("Choose a source", "1 to 9")],
+    "Seeing": [
+        ("Zoom in time", "Wheel"),
+        ("Zoom in pitch", "Ctrl+Wheel"),
+        ("Scroll", "Shift+Wheel"),
+        ("Drag the view", "Right button"),
+    ],
+}
+_COLUMNS = (("Marking", "Separating"), ("Listening", "Files"), ("Seeing",))
 
 
 def shift_is_down() -> bool:
@@ -33,29 +36,39 @@ def ctrl_is_down() -> bool:
 
 class Keyboard:
     def __init__(self) -> None:
+        self._known: set[int] = set()
+        """Watched even while they do nothing: Enter that ends a dialog must not start a fit."""
         self._down: set[int] = set()
 
     def pressed(self, commands: Iterable[Command]) -> list[Command]:
         """Return the commands whose keys went down in the last frame."""
         chords = [(command, *chord) for command in commands for chord in _chords(command.keys)]
-        down = {key for _, key, _, _ in chords if dpg.is_key_down(key)}
+        self._known |= {key for _, key, _, _ in chords}
+        down = set(filter(dpg.is_key_down, self._known))
         fresh = down - self._down | {key for key in down & _REPEATING if dpg.is_key_pressed(key)}
         self._down = down
         held = ctrl_is_down(), shift_is_down()
         return [c for c, key, ctrl, shift in chords if key in fresh and (ctrl, shift) == held]
 
 
-def shortcuts(dialog: Dialog, commands: Iterable[Command]) -> None:
-    rows = [(c.title, c.keys.split(", ")[0]) for c in commands if c.keys] + list(_OTHERS)
-    lines = -(-len(rows) // 3)
+def shortcuts(dialog: Dialog, groups: Mapping[str, Iterable[Command]]) -> None:
+    def column(form: Form, x: float, headings: Iterable[str]) -> None:
+        y = 72
+        for heading in headings:
+            form.text(heading, x, y, font="bold")
+            rows = [(c.title, c.keys.split(", ")[0]) for c in groups[heading] if c.keys]
+            for title, keys in rows + _OTHERS.get(heading, []):
+                y += 23
+                form.text(title, x, y, 200)
+                keys = keys.replace("Ctrl", CTRL)
+                form.text(keys, x + 170, y, 100, font="small", colour=style.MUTED, align=1)
+            y += 38
 
     def build(form: Form, rect: Rect) -> None:
-        for index, (title, keys) in enumerate(rows):
-            x, y = 24 + index // lines * 308, 74 + index % lines * 26
-            form.text(keys, x, y, 92, font="small", colour=style.MUTED, align=1)
-            form.text(title, x + 104, y, 200)
+        for index, headings in enumerate(_COLUMNS):
+            column(form, 24 + 312 * index, headings)
 
-    dialog.open("Shortcuts", 960, 84 + 26 * lines, build)
+    dialog.open("Shortcuts", 942, 566, build)
 
 
 @cache

@@ -8,7 +8,8 @@ import numpy as np
 
 from host_bridge.display import pictures
 from host_bridge.display.pictures import COLOURS
-from host_bridge.display.shapes import bounds, overtones, radii
+from host_bridge.display.shapes import HARMONICS, bounds, overtones, radii
+from host_bridge.display.spectrum import snap_pitch
 from host_bridge.display.view import Point, View
 from sepplugin.marks import Box, Mark, Pitch, Polygon, Span
 from ui.panel.desktop import DENSITY
@@ -94,7 +95,10 @@ class Plot:
         drawing.layer(lambda: (session.view, self._unpainted()), self._draw_fresh)
         drawing.layer(lambda: (session.view, editor.selected, editor.marquee), self._draw_chosen)
         drawing.layer(lambda: session.look, self._draw_legend)
-        drawing.layer(lambda: (session.pointer, editor.tool, editor.brush), self._draw_cursor)
+        drawing.layer(
+            lambda: (session.pointer, editor.tool, editor.brush, editor.busy, session.view),
+            self._draw_cursor,
+        )
         drawing.layer(lambda: round(session.view.x(session.transport.time)), self._draw_playhead)
 
     def _follow_mouse(self) -> None:
@@ -107,6 +111,8 @@ class Plot:
             editor.drag(mouse)
             if not down and (time := editor.release()) is not None:
                 session.transport.seek(time)
+        if editor.draft and editor.tool is not Tool.SELECT:
+            session.show_marks = True  # or the new mark would vanish as it is made
         self._pressed = down
         others = (dpg.mvMouseButton_Right, dpg.mvMouseButton_Middle)
         gripped = any(map(dpg.is_mouse_button_down, others)) and (self._grip or drawing.hovered)
@@ -180,11 +186,23 @@ class Plot:
             self._drawing.label("centre", right - px(102), px(20), pictures.CENTRE)
             self._drawing.label("right", right - px(48), px(20), pictures.RIGHT)
 
-    def _draw_cursor(self, now: tuple[Point | None, Tool, float]) -> None:
-        pointer, tool, brush = now
+    def _draw_cursor(self, now: tuple[Point | None, Tool, float, bool, View]) -> None:
+        pointer, tool, brush, dragging, _ = now
         radius = {Tool.BRUSH: brush / 2, Tool.ERASER: 2 * geometry.REACH}.get(tool)
         if pointer and radius:
             dpg.draw_circle(pointer, radius, color=(*style.WHITE, 200))
+        elif pointer and tool is Tool.PEN and not dragging:
+            self._draw_harmonics(pointer)
+
+    def _draw_harmonics(self, pointer: Point) -> None:
+        """Show where the pen would snap to, and the overtones, to help in finding a fundamental."""
+        view, px = self._session.view, self._px
+        hertz = snap_pitch(self._session.material.mix, *geometry.place(view, pointer))
+        ink = COLOURS[self._session.editor.source.colour]
+        for order in range(1, HARMONICS + 1):
+            x, y, reach = pointer[0], float(view.y(order * hertz)), px(12 if order == 1 else 7)
+            block((x - reach - 1, y - px(2)), (x + reach + 1, y + px(2)), style.GROUND)
+            block((x - reach, y - px(1)), (x + reach, y + px(1)), ink)
 
     def _draw_playhead(self, x: int) -> None:
         session, width = self._session, self._drawing.width

@@ -7,6 +7,7 @@ from typing import Any
 
 from sepplugin.parameters import METHODS, PARAMETERS, Parameter, Settings
 from ui.panel.layout import Rect
+from ui.panel.state.notices import setting_label
 from ui.panel.state.session import Session
 from ui.panel.widgets import browser, icons, style
 from ui.panel.widgets.dialog import Dialog
@@ -48,7 +49,7 @@ class Advanced:
         with form.pane(rows, style.CLEAR, scroll_to=_ROW * len(names)):
             for index, name in enumerate(names):
                 y = index * _ROW
-                form.text(name.replace("_", " ").capitalize(), 24, y + 15, _LEFT - 30)
+                form.text(setting_label(name), 24, y + 15, _LEFT - 30)
                 self._add_control(form, name, PARAMETERS[name], y)
                 self._add_help(form, name, y, rows.width - _LEFT - _WIDE - 40)
         reset = Command(

@@ -8,6 +8,7 @@ from host_bridge.display.pictures import COLOURS
 from sepplugin.roles import guess_role
 from ui.panel.layout import Rect
 from ui.panel.state.document import MOST_SOURCES, PRESETS, Source
+from ui.panel.state.notices import counted
 from ui.panel.state.session import Session
 from ui.panel.widgets import icons, style
 from ui.panel.widgets.commands import Commands
@@ -25,18 +26,25 @@ def sources(
     def add() -> None:
         session.edit(session.document.with_source())
         session.editor.source_key = session.document.sources[-1].key
-        Details(dialog, session, session.editor.source_key).show()
+        Details(dialog, session, session.editor.source_key).show(naming=True)
 
     def use_preset(name: str) -> None:
         session.edit(session.document.with_preset(name))
 
+    def reveal(_: object) -> None:
+        """Scroll to the chosen source's card, if it is out of sight."""
+        px, top = form.style.px, _CARD * listed.index(session.editor.source)
+        scroll = min(max(dpg.get_y_scroll(pane), px(top + _CARD - cards.height)), px(top))
+        dpg.set_y_scroll(pane, scroll)
+
+    cards = Rect(0, 48, rect.width, rect.height - 48)
     form.text("Sources", 16, 24, font="bold")
     tip = "Usual sets of sources. Those that you have marked stay."
     form.menu(lambda: "Presets", list(PRESETS), use_preset, rect.width - 138, 9, 88, tip)
     more = Command("Add a source", add, enabled=lambda: len(listed) < MOST_SOURCES)
     form.icon(icons.ADD, more, rect.width - 44, 9, kind="plain")
-    cards = Rect(0, 48, rect.width, rect.height - 48)
-    with form.pane(cards, style.CLEAR, scroll_to=_CARD * len(listed) + 4):
+    with form.pane(cards, style.CLEAR, scroll_to=_CARD * len(listed) + 4) as pane:
+        form.watch(lambda: (session.editor.source.key, dpg.get_y_scroll_max(pane)), reveal)
         for index, source in enumerate(listed):
             card = Rect(12, index * _CARD, rect.width - 24, _CARD - 6)
             _card(form, card, session, Details(dialog, session, source.key), source, index + 1)
@@ -90,11 +98,14 @@ def _card(
 
 def _about(session: Session, source: Source) -> str:
     take, gain_db = session.fitting.take, session.transport.strips[source.key].gain_db
-    facts: list[str] = [source.role or guess_role(source.name)]
+    role = source.role or guess_role(source.name)
+    facts: list[str] = [] if role in ("anything", source.name.lower()) else [role]
     if take and source.key in take.pan:
         percent = round(100 * take.pan[source.key])
         side = "right" if percent > 0 else "left"
         facts.append("centre" if abs(percent) < 5 else f"{abs(percent)}% {side}")
+    else:
+        facts.append(counted(session.document.mark_counts[source.name], "mark"))
     facts += ["fx"] * bool(source.fx) + ["guided"] * bool(source.guide or source.examples)
     return " · ".join([f"{gain_db:+.1f} dB"] * bool(gain_db) + facts)
 
@@ -115,7 +126,8 @@ def actions(
     else:
         form.button("Suggest marks", commands["suggest"], 12, 48, wide)
     form.text(partial(_progress, session), 13, 97, wide, font="small", colour=style.MUTED)
-    form.button("Live", commands["live"], rect.width - 78, 113, 66, on="lit")
+    live = commands["live"]
+    form.button(lambda: "✓ Live" if live.on() else "Live", live, rect.width - 78, 113, 66, on="lit")
     if working:
         bar = dpg.add_progress_bar(**form.place(12, 125, wide - 114, 6))
         form.watch(lambda: session.fraction, partial(dpg.set_value, bar))

@@ -54,6 +54,8 @@ def _hint(session: Session) -> str:
             f"Drag across every passage where {name} sounds: it is taken to be silent elsewhere. "
             "With Shift: where it sounds alone."
         )
+    if editor.tool is Tool.PEN:
+        return f"{how} that {name} plays. The pen snaps to it, and takes its overtones too."
     if session.look is Look.STEM:
         return f"This is the stem of {name}. Choose “Not here” and mark what doesn't belong in it."
     return f"{how} where you hear mostly {name}."
