@@ -22,7 +22,7 @@ from pydantic import (
 from host_bridge.audio import find_format, open_audio
 from host_bridge.labels import read_marks
 from host_bridge.storage import StrPath, file_errors, write_atomically
-from host_bridge.text import parse_time, read_json
+from host_bridge.text import check_version, parse_time, read_json
 from sepplugin import limits
 from sepplugin.errors import InputError, describe, unknown
 from sepplugin.marks import REST, Marks, source_key
@@ -95,7 +95,7 @@ _File = Annotated[Path, PlainValidator(_path), PlainSerializer(_plain)]
 _Audio = Annotated[Path | tuple[Path, ...], PlainValidator(_audio), PlainSerializer(_plain)]
 _Layer = Annotated[Path | Marks, PlainValidator(_layer), PlainSerializer(_plain)]
 _Several = Annotated[tuple[T, ...], Field(max_length=FILES), BeforeValidator(_listed)]
-_BySource = Annotated[dict[str, T], Field(max_length=limits.SOURCES), AfterValidator(_distinct)]
+BySource = Annotated[dict[str, T], Field(max_length=limits.SOURCES), AfterValidator(_distinct)]
 _Time = Annotated[float, Field(ge=-limits.SECONDS, le=limits.SECONDS), BeforeValidator(_seconds)]
 _Project = Annotated[Literal["reaper", "dawproject"], BeforeValidator(_lower)]
 
@@ -114,11 +114,11 @@ class Job(BaseModel):
     end: _Time | None = None
     position: _Time | None = None
     sources: Annotated[tuple[str, ...], BeforeValidator(_names)] = ()
-    roles: _BySource[Annotated[Role, BeforeValidator(_lower)]] = Field(default_factory=dict)
-    guides: _BySource[_File] = Field(default_factory=dict)
-    examples: _BySource[_Several[_File]] = Field(default_factory=dict)
+    roles: BySource[Annotated[Role, BeforeValidator(_lower)]] = Field(default_factory=dict)
+    guides: BySource[_File] = Field(default_factory=dict)
+    examples: BySource[_Several[_File]] = Field(default_factory=dict)
     settings: dict[str, Any] = Field(default_factory=dict)
-    fx: _BySource[str] = Field(default_factory=dict)
+    fx: BySource[str] = Field(default_factory=dict)
     folder: _File = Field(default_factory=Path.cwd)
     tail: bool = False
     format: str = "wav"
@@ -173,7 +173,7 @@ class Job(BaseModel):
         fields = {_lower(key): value for key, value in data.items() if value is not None}
         if len(set(map(_lower, data))) < len(data):
             raise ValueError("a field is given twice (case doesn't count); remove one")
-        check_version(fields.get("version", VERSION))
+        check_version(fields.get("version", VERSION), VERSION)
         for key in map(str, fields.keys() - cls.model_fields.keys()):
             if key.replace("-", "_") in PARAMETERS:
                 raise ValueError(f'"{key}" belongs inside "settings": {{"{key}": ...}}')
@@ -201,15 +201,6 @@ class Job(BaseModel):
     def _check_format(cls, name: str) -> str:
         find_format(name)
         return name.strip().lower()
-
-
-def check_version(version: Any) -> None:
-    """Refuse a job or a result in a format that this release doesn't know."""
-    if version not in (VERSION, str(VERSION)):
-        raise InputError(
-            f"version {version!r:.20} is not one that this sepplugin reads "
-            f"(it reads {VERSION}); update sepplugin"
-        )
 
 
 def load_job(path: StrPath, base: Path | None = None) -> Job:

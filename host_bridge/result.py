@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import sepplugin
-from host_bridge.job import VERSION, Job, check_version, write_json
+from host_bridge.job import VERSION, Job, write_json
 from host_bridge.storage import StrPath
-from host_bridge.text import read_json
+from host_bridge.text import check_version, read_json
 from sepplugin.errors import InputError
 
 RESULT = "result.json"
@@ -63,7 +63,7 @@ def load_result(folder: StrPath) -> Result:
         return [Stem(str(stem["source"]), home / _last_part(stem["path"])) for stem in data[key]]
 
     try:
-        check_version(data["version"])
+        check_version(data["version"], VERSION)
         return Result(
             path=folder / RESULT,
             position=float(data["position"]),

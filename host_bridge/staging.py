@@ -87,7 +87,7 @@ class Staging:
                 if self._overwrite and not self.is_input(path)
             ]
             old = [name for name in {*new, *unwanted} if (self.folder / name).is_file()]
-            write_atomically(self._plan, json.dumps([str(name) for name in new]))
+            write_atomically(self._plan, json.dumps({"version": 1, "new": list(map(str, new))}))
             _move(reversed(_result_last(old)), self.folder, self._old)
             _move(new, self.drafts, self.folder)
             self._plan.unlink()
@@ -115,7 +115,7 @@ class Staging:
         """Undo an unfinished `publish`, and delete the drafts. This may itself be cut short."""
         if self._plan.exists():
             if _files(self.drafts):
-                names = map(Path, json.loads(self._plan.read_bytes()))
+                names = map(Path, json.loads(self._plan.read_bytes())["new"])
                 inside = [name for name in names if not name.anchor and ".." not in name.parts]
                 gone = [name for name in inside if not (self.drafts / name).exists()]
                 _move([n for n in gone if (self.folder / n).exists()], self.folder, self.drafts)

@@ -119,6 +119,15 @@ def parse_json(text: str, name: str) -> Any:
     raise too_deep
 
 
+def check_version(version: Any, known: int) -> None:
+    """Refuse a file in a format that this release doesn't know."""
+    if version not in (known, str(known)):
+        raise InputError(
+            f"version {version!r:.20} is not one that this sepplugin reads "
+            f"(it reads {known}); update sepplugin"
+        )
+
+
 def _json_mend(error: json.JSONDecodeError) -> str:
     before, after = error.doc[: error.pos].rstrip()[-2:], error.doc[error.pos :].strip()[:2]
     if not after:

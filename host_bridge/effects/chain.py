@@ -4,12 +4,13 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from host_bridge.effects.built_in import check_built_in
 from host_bridge.effects.effect import BuiltIn, PlugIn
 from host_bridge.effects.syntax import CHAIN_LENGTH, Call, parse_calls
 from host_bridge.storage import file_errors, read_bytes
-from host_bridge.text import decode, parse_json
+from host_bridge.text import check_version, decode, parse_json
 from sepplugin.errors import InputError
 
 EFFECTS = 64
@@ -44,9 +45,10 @@ def parse_chain(
     if Path(text).suffix.lower() in _PLUGIN_SUFFIXES:
         return Chain((PlugIn(Path(text).name, {}, folder.plugin(text)),))
     path = folder.data(text)
-    content = _read_preset(path)
+    content = decode(read_bytes(path, 4 * CHAIN_LENGTH), path.name)
+    data = parse_json(content, path.name) if content.lstrip().startswith(("{", "[")) else content
     try:
-        return _parse(content, _Folder(path.parent, permit))
+        return _parse(_preset_chain(data), _Folder(path.parent, permit))
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
 
@@ -85,24 +87,17 @@ def _existing(path: Path) -> Path:
     return path
 
 
-def _read_preset(path: Path) -> str:
-    """Return the chain in a text file, or in `{"version": 1, "chain": text or list}`."""
-    text = decode(read_bytes(path, 4 * CHAIN_LENGTH), path.name)
-    if not text.lstrip().startswith(("{", "[")):
-        return text
-    match parse_json(text, path.name):
-        case {"version": version} if version != PRESET_VERSION:
-            raise InputError(
-                f"{path.name} is a preset of version {version!r:.20}, and this sepplugin reads "
-                f"version {PRESET_VERSION}. Update sepplugin."
-            )
-        case {"version": _, "chain": str(chain)}:
-            return chain
-        case {"version": _, "chain": [*steps]} if all(isinstance(step, str) for step in steps):
+def _preset_chain(data: Any) -> str:
+    """Return the chain that is a file's text, or is in `{"version": 1, "chain": text or list}`."""
+    if isinstance(data, str):
+        return data
+    if isinstance(data, dict) and "version" in data:
+        check_version(data["version"], PRESET_VERSION)
+        steps = data.get("chain")
+        steps = steps if isinstance(steps, list) else [steps]
+        if all(isinstance(step, str) for step in steps):
             return "\n".join(steps)
-    raise InputError(
-        f'{path.name} is not a preset. Write {{"version": 1, "chain": "Gain(gain_db=-6)"}}.'
-    )
+    raise InputError('this is not a preset. Write {"version": 1, "chain": "Gain(gain_db=-6)"}.')
 
 
 def _parse(text: str, folder: _Folder) -> Chain:

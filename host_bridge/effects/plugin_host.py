@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pedalboard
 
+from host_bridge.children import take_pipes
 from host_bridge.effects.effect import PlugIn
 from host_bridge.effects.stream import BLOCK, Processor, each_channel, streaming
 from host_bridge.storage import read_bytes
@@ -68,11 +69,7 @@ def _processor(plugin: PlugIn, sample_rate: int, channels: int) -> Processor:
 
 
 def main() -> None:
-    # Plug-ins print, so the pipes move off the standard streams.
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    nowhere = os.open(os.devnull, os.O_RDWR)
-    os.dup2(nowhere, 0)
-    os.dup2(nowhere, 1)
+    requests, replies = take_pipes()
     *setup, patience = pickle.load(requests)
 
     def answer(reply: object) -> None:
@@ -81,7 +78,7 @@ def main() -> None:
         faulthandler.cancel_dump_traceback_later()
 
     # Ends a hung plug-in even if the parent, which would do so sooner, has been killed.
-    set_alarm = partial(faulthandler.dump_traceback_later, patience, exit=True, file=nowhere)
+    set_alarm = partial(faulthandler.dump_traceback_later, patience, exit=True)
     try:
         set_alarm()
         process = _processor(*setup)

@@ -72,7 +72,7 @@ def write_page(
     progress: Progress,
 ) -> None:
     """Show the sum of `stems` with their marks, then each of them, then the files `extras`."""
-    inks = {s: Ink(COLOURS[n % len(COLOURS)], str(n + 1)) for n, s in enumerate(stems.paths)}
+    inks = {s: Ink(COLOURS[n % len(COLOURS)], n + 1) for n, s in enumerate(stems.paths)}
     with ExitStack() as stack:
         audio = stack.enter_context(stems.opened())
         mix = Mix([Fader(stem) for stem in audio.values()])
@@ -153,7 +153,7 @@ def _ticks(kind: str, side: str, ticks: Iterable[tuple[float, str]]) -> Iterator
 
 
 def _badge(ink: Ink) -> str:
-    return f'<span class="badge" style="background:rgb{ink.colour}">{ink.badge}</span>'
+    return f'<span class="badge" style="background:rgb{ink.colour}">{ink.number}</span>'
 
 
 def _legend(marks: Marks, inks: Mapping[str, Ink]) -> str:

@@ -6,7 +6,6 @@ is killed, it tidies up and leaves.
 """
 
 import _thread
-import os
 import pickle
 import signal
 import subprocess
@@ -17,7 +16,7 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import IO, Any
 
-from host_bridge.children import start_module
+from host_bridge.children import start_module, take_pipes
 from host_bridge.scripts.batch import Outcome, Tally, Task
 from sepplugin.threads import core_count
 
@@ -117,11 +116,7 @@ def _unpickled(stream: IO[bytes]) -> Iterator[Any]:
 
 
 def _serve() -> None:
-    # The pipes get descriptors of their own, so that nothing a library prints can garble them.
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)
-    # On Windows, a library that looks at standard input as it loads would wait on our reading.
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    requests, replies = take_pipes()
     tasks: SimpleQueue[Task | None] = SimpleQueue()
 
     def listen() -> None:

@@ -17,9 +17,9 @@ from pydantic import (
 )
 
 from host_bridge.effects import Chain, parse_chain
-from host_bridge.job import check_version
+from host_bridge.job import BySource
 from host_bridge.storage import StrPath, read_bytes
-from host_bridge.text import decode, parse_json
+from host_bridge.text import check_version, decode, parse_json
 from sepplugin import limits
 from sepplugin.errors import InputError, describe, unknown
 from sepplugin.marks import source_key
@@ -89,7 +89,7 @@ class _Fields(BaseModel):
         fields = {re.sub("[ -]", "_", str(key).strip().lower()): v for key, v in data.items()}
         if len(fields) < len(data):
             raise ValueError("a field is given twice (case doesn't count); remove one")
-        check_version(fields.get("version", VERSION))
+        check_version(fields.get("version", VERSION), VERSION)
         for key in fields:
             if key not in cls.model_fields:
                 raise unknown("field", key, cls.model_fields)
@@ -109,7 +109,7 @@ class Recipe(_Fields):
     """A remix; see docs/scripting.md. `minus_one` names stems to leave out, one in each file."""
 
     version: int = VERSION
-    stems: dict[str, Strip] = Field(default_factory=dict, max_length=limits.SOURCES)
+    stems: BySource[Strip] = Field(default_factory=dict)
     master: _Effects = None
     tail: bool = False
     minus_one: tuple[str, ...] = Field((), max_length=limits.SOURCES)
@@ -132,13 +132,6 @@ class Recipe(_Fields):
             source = spellings.get(source_key(source), source)
             stems[source] = stems.get(source, strip).model_copy(update=_stated(strip))
         return self.model_copy(update=_stated(other) | {"stems": stems})
-
-    @field_validator("stems")
-    @classmethod
-    def _distinct(cls, stems: dict[str, Strip]) -> dict[str, Strip]:
-        if len(set(map(source_key, stems))) < len(stems):
-            raise ValueError("a stem is named twice (case doesn't count); remove one")
-        return stems
 
     @field_validator("minus_one", mode="before")
     @classmethod

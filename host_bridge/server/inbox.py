@@ -24,7 +24,7 @@ from sepplugin.marks import source_key
 SETTLE_SECONDS = 1.5
 PATIENCE_SECONDS = 5.0
 LABEL_SUFFIXES = frozenset(
-    [".txt", ".json", ".csv", ".tsv", ".svl", ".xml", ".mid", ".midi", ".lrc", ".srt"]
+    [".txt", ".json", ".csv", ".tsv", ".svl", ".xml", ".mid", ".midi", ".lrc", ".srt", ".vtt"]
 )
 
 _Stamp = tuple[int, int] | None

@@ -9,6 +9,7 @@ import functools
 import logging
 import os
 import shutil
+import sys
 import threading
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import suppress
@@ -62,6 +63,8 @@ class Outbox:
         """Open a ticket for a job, or job file, of the inbox. A refused job's folder is reused."""
         if len(os.fsencode(name)) > NAME_BYTES:
             name = file_name(name)
+        if sys.platform == "win32":  # "take .json" can exist there, but a folder "take " can't
+            name = name.rstrip(" .") or "_"
         with self.lock, file_errors("write to", self.folder):
             ticket = next(filter(_holds_no_stems, self._unused(name)))
             for leftover in (ERROR, REFUSED_JOB):

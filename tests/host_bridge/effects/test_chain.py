@@ -102,7 +102,7 @@ def test_a_bad_chain_is_explained(text, message):
 
 def test_a_newer_preset_is_refused(tmp_path):
     (tmp_path / "p.json").write_text('{"version": 2, "chain": "Invert"}')
-    with pytest.raises(InputError, match="Update sepplugin"):
+    with pytest.raises(InputError, match=r"version 2 .* update sepplugin"):
         parse_chain("p.json", tmp_path)
 
 
