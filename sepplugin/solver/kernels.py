@@ -26,7 +26,7 @@ def _divergence(
     measure: bool,
     down: np.ndarray,
     up: np.ndarray,
-) -> float:
+) -> float32:
     """Write one frame's weighted gradient as `up - down`; return its cost if `measure` is set."""
     cost = _ZERO
     if beta == 0:
@@ -73,7 +73,7 @@ def _add(total: np.ndarray, gain: float, row: np.ndarray, gate: np.ndarray) -> N
 
 
 @kernel
-def _dot(a: np.ndarray, b: np.ndarray) -> float:
+def _dot(a: np.ndarray, b: np.ndarray) -> float32:
     total = _ZERO
     for f in range(len(a)):
         total += a[f] * b[f]
