@@ -91,8 +91,8 @@ def _songs(folder: Path, depth: int) -> Iterator[Multitrack]:
     for name in _STEM_FOLDERS:
         files = audio_files(folder / name) if (folder / name).is_dir() else {}
         stems = {name: [path] for name, path in files.items() if name.lower() not in _MIXES}
-        if "other" in stems:
-            stems = {name: paths for name, paths in stems.items() if name not in _SUBMIXES}
+        if "other" in map(source_key, stems):
+            stems = {n: paths for n, paths in stems.items() if source_key(n) not in _SUBMIXES}
         if len(stems) > 1:
             yield Multitrack(folder, mix, stems)
             return

@@ -139,9 +139,9 @@ class Settings:
         100,
         methods=_FITTED,
     )
-    sparsity_frames: int = _row(
+    sparsity_frames: int | None = _row(
         int,
-        1,
+        None,
         "Frames that this penalty takes together; over 1 is block sparsity.",
         1,
         1000,

@@ -90,13 +90,15 @@ def _own_powers(stems: list[np.ndarray], stft: Stft) -> np.ndarray:
 def _judge(path: str | PathLike[str], marks: Marks) -> Judge:
     if not path:
         return _own_powers
-    from sepplugin.annotation.annotator import Annotator
+    from sepplugin.annotation.annotator import Annotator, certainty
 
     annotator = Annotator.load(path)
 
     def predicted_powers(stems: list[np.ndarray], stft: Stft) -> np.ndarray:
         mix = np.sum(stems, axis=0)
-        return annotator.annotate(mix, stft, marks) * _own_powers([mix], stft)
+        shares = annotator.annotate(mix, stft, marks)
+        # Cells that were not judged would pull every share towards even (thesis 4.5.4).
+        return shares * (certainty(shares) > 1e-5) * _own_powers([mix], stft)
 
     return predicted_powers
 

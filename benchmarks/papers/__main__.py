@@ -5,7 +5,10 @@ import os
 import time
 from importlib import import_module
 
-PARTS = "ntf", "annotated", "convex", "selection", "overlap", "annotator", "options", "methods"
+PARTS = (
+    *("ntf", "annotated", "convex", "selection", "overlap"),
+    *("annotator", "options", "online", "methods", "settings"),
+)
 
 
 def main() -> None:

@@ -19,6 +19,8 @@ from sepplugin.suggest import suggest_marks
 SOURCES = "accompaniment", "vocals"
 HALVES = ("tamy", "so_easy", "siren", "amy"), ("nz_tour", "widow", "revo_x", "wicked")
 TEST_CELLS = 2000
+THESIS_CHANCE = 0.1658
+"""The error of the thesis's random predictor, as its improvements imply it."""
 
 
 def _thesis(bins: int, features: str, learner: str, frequency: bool = False) -> Design:
@@ -69,19 +71,14 @@ def main() -> None:
     }
     cells = {name: _test_cells(stems) for name, stems in songs.items()}
     truth = np.array([shares for *_, shares in cells.values()])
-    chance = np.mean(1 / 12 + (truth - 0.5) ** 2)  # Eq. 4.8
+    even = np.mean((truth - 0.5) ** 2)
 
     def row(
         name: str, errors: ArrayLike, paper: float | None = None, score: str | float = ""
     ) -> list[Any]:
         error = f"{np.mean(errors):.3f} ± {np.std(errors):.3f}"
-        return [
-            name,
-            error,
-            f"{paper:.3f}" if paper else "",
-            f"{1 - np.mean(errors) / chance:.0%}",
-            score,
-        ]
+        theirs = [f"{paper:.3f}", f"{1 - paper / THESIS_CHANCE:.0%}"] if paper else ["", ""]
+        return [name, error, f"{1 - np.mean(errors) / even:.0%}", *theirs, score]
 
     halved = np.mean(
         [sdr(s, sum(song.values()) / 2) for song in songs.values() for s in song.values()]
@@ -100,11 +97,13 @@ def main() -> None:
         rows.append(
             row(name, errors, paper, np.mean(used, axis=0)[0] if design == Design() else "")
         )
-    publish("annotator", table(["Annotator", "Error", "Thesis", "Under chance", "SDR"], rows))
+    headings = ["Annotator", "Error", "Gain", "Thesis's error", "Its gain", "SDR"]
+    publish("annotator", table(headings, rows))
     _, seconds, voice, mix = np.sum(used, axis=0)
     length = sum(song["vocals"].size for song in songs.values()) / RATE
     publish(
         "time-marks",
-        f"In these songs' {length:.0f} s the default annotator suggests {seconds:.0f} s of "
-        f"`no vocals`. The voice holds {voice / max(mix, 1e-9):.1%} of the energy there.",
+        f"In these songs' {length:.0f} s the default annotator suggests {seconds:.1f} s of "
+        "`no vocals`."
+        + (f" The voice holds {voice / mix:.1%} of the energy there." if seconds else ""),
     )

@@ -40,7 +40,7 @@ def penalty_grouping(model: Model, rng: np.random.Generator) -> list[Any]:
     """The thesis's baseline: the grouping of a plain fit that has the least group penalty."""
     parts = Components.of(model)
     loudness = (parts.activations * parts.templates.sum(axis=1)).T
-    offset = 0.01 * model.bins
+    offset = 1e-4 * model.bins
     labels = least_cost_labels(loudness, 2, lambda sums, _: np.log(offset + sums).sum(axis=-1), rng)
     return _images(parts, labels)
 

@@ -5,6 +5,7 @@ import numpy as np
 from benchmarks.papers.page import plot, publish, table
 from sepplugin.marks import Marks
 from sepplugin.methods.group_sparse import GroupSparse, ks_statistic
+from sepplugin.methods.recipe import Recipe
 from sepplugin.parameters import Settings
 from sepplugin.progress import silent
 from sepplugin.scene import Scene
@@ -13,10 +14,17 @@ from sepplugin.stft import Stft
 BINS, RANK = 100, 10
 DATA_SETS = {100: 10, 1000: 5, 10_000: 1}
 """How many are drawn, by their number of frames."""
-WEIGHTS = 0.1, 1, 2, 3, 5, 8, 13, 30, 100
+WEIGHTS = 1, 2, 3, 5, 10, 30, 100
+VARIANTS = {
+    "random start": (Recipe, 1),
+    "solo start": (GroupSparse, 1),
+    "solo start, blocks of 2": (GroupSparse, 2),
+}
 
 
-def measure(frames: int, weight: float, seed: int) -> tuple[float, float]:
+def measure(
+    frames: int, weight: float, seed: int, kind: type[Recipe], block: int
+) -> tuple[float, float]:
     """Return the statistic, and the share of frames whose set of active sources is found wrong."""
     rng = np.random.default_rng(seed)
     active = np.array([np.arange(frames) < frames / 2, np.arange(frames) >= frames / 2])
@@ -24,8 +32,9 @@ def measure(frames: int, weight: float, seed: int) -> tuple[float, float]:
     variances = (activations @ rng.gamma(0.5, size=(2, RANK, BINS))).sum(axis=0)
     spectrum = np.sqrt(rng.exponential(variances), dtype=np.float32)[None]
     stft = Stft(1000, 2 * (BINS - 1))
-    scene = Scene(spectrum, stft, stft.times(frames), Marks(sources=("a", "b")), Settings(), silent)
-    recipe = GroupSparse(gains="none", rank=RANK, sparsity=weight / BINS, iterations=100)
+    marks, settings = Marks(sources=("a", "b")), Settings(sparsity_frames=block)
+    scene = Scene(spectrum, stft, stft.times(frames), marks, settings, silent)
+    recipe = kind(gains="none", rank=RANK, sparsity=weight / BINS, iterations=100)
     objective = recipe.objective(scene)
     model = recipe.fit(scene, objective)
     found = model.loudness() > 0.05 * model.loudness().sum(axis=0)
@@ -35,16 +44,18 @@ def measure(frames: int, weight: float, seed: int) -> tuple[float, float]:
 
 def main() -> None:
     rows = []
-    with plot("papers-selection", len(DATA_SETS)) as panels:
-        for axes, (frames, count) in zip(panels, DATA_SETS.items(), strict=True):
-            runs = [[measure(frames, w, seed) for seed in range(count)] for w in WEIGHTS]
-            statistic, error = np.mean(runs, axis=1).T
-            chosen, best = statistic.argmin(), error.argmin()
-            cells = [[f"{WEIGHTS[at]:g}", f"{error[at]:.1%}"] for at in (chosen, best)]
-            rows.append([str(frames), *cells[0], *cells[1]])
-            axes.loglog(WEIGHTS, statistic, label="KS statistic")
-            axes.loglog(WEIGHTS, np.maximum(error, 1e-3), "--", label="support error")
-            axes.set(title=f"{frames} frames", xlabel="λ")
+    with plot("papers-selection", len(VARIANTS)) as panels:
+        for axes, (name, variant) in zip(panels, VARIANTS.items(), strict=True):
+            for colour, (frames, count) in enumerate(DATA_SETS.items()):
+                runs = [[measure(frames, w, s, *variant) for s in range(count)] for w in WEIGHTS]
+                statistic, error = np.mean(runs, axis=1).T
+                chosen, best = statistic.argmin(), error.argmin()
+                cells = [f"{error[at]:.1%} at λ = {WEIGHTS[at]:g}" for at in (chosen, best)]
+                rows.append([name, str(frames), *cells])
+                axes.loglog(WEIGHTS, statistic, color=f"C{colour}", label=f"{frames} frames")
+                axes.loglog(WEIGHTS, np.maximum(error, 1e-3), ":", color=f"C{colour}")
+            axes.set(title=name, xlabel="λ", ylim=(8e-4, 1.2))
+        panels[0].set_ylabel("statistic, and error (dotted)")
         panels[0].legend(frameon=False)
-    headings = ["Frames", "λ of least statistic", "Its error", "λ of least error", "That error"]
+    headings = ["Fit", "Frames", "Error where the statistic is least", "Least error"]
     publish("selection", table(headings, rows))

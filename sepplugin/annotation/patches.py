@@ -12,8 +12,8 @@ from sepplugin.stft import Stft, power
 WINDOW_MS, BINS = 64.0, 512
 """The thesis's analysis: the band up to 8 kHz, in windows that overlap by half, at any rate."""
 _ORIENTATIONS = 8
-_LOUD_SHARE = 0.7
-"""The quietest cells are neither learned from nor annotated."""
+_LOUD_SHARE, _SILENCE = 0.1, 1e-7
+"""Only each frame's loudest cells are learned from and annotated: the rest are much like noise."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,8 @@ class Picture:
 
     def loud(self) -> np.ndarray:
         """Return which cells are worth judging."""
-        return self.power > max(np.quantile(self.power, 1 - _LOUD_SHARE), 1e-30)
+        least = np.quantile(self.power, 1 - _LOUD_SHARE, axis=1, keepdims=True)
+        return self.power > np.maximum(least, max(_SILENCE * self.power.mean(), 1e-30))
 
     def features(self, design: Design, rows: np.ndarray, bins: np.ndarray) -> np.ndarray:
         """Return float32 `(cells, features)` for the given cells. The level doesn't matter."""

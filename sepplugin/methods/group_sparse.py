@@ -17,7 +17,9 @@ from sepplugin.spans import spans
 
 WINDOW_MS = 93.0
 RANKS = 3, 6, 12, 24
-SPARSITIES = 0.01, 0.03, 0.1
+SPARSITIES = 0.003, 0.01, 0.03
+"""Heavier weights silence a source even where both play, and the statistic can't tell."""
+_BLOCK_FRAMES = 20
 _TURN_SECONDS = 1.0
 """Timbre is averaged over this long when looking for solos."""
 _SOLO_SHARE = 0.4
@@ -51,12 +53,13 @@ class GroupSparse(Recipe):
 
 def estimate(scene: Scene) -> Estimate:
     """With no marks, choose the rank and the weight, and report where each source plays."""
-    recipe = GroupSparse(gains="source", sparsity=0.03).under(scene.settings)
+    recipe = GroupSparse(gains="source", sparsity=0.03, sparsity_frames=_BLOCK_FRAMES)
+    recipe = recipe.under(scene.settings)
     objective = recipe.objective(scene)
     blind, earlier = is_blind(scene, objective), scene.lesson or scene.previous
     if earlier is not None and earlier.blind == blind:
         recipe = earlier.recipe
-        model = recipe.fit(scene, recipe.penalised(objective, scene.settings.sparsity_frames))
+        model = recipe.fit(scene, recipe.penalised(objective))
     elif blind:
         model, recipe = _select(scene, recipe, objective)
     else:
@@ -96,7 +99,7 @@ def _select(scene: Scene, recipe: GroupSparse, objective: Objective) -> tuple[Mo
         for trial in [recipe.under(scene.settings.updated({name: value})) for value in values]:
             if trial not in tried:
                 report = stage(scene.progress, len(tried) / steps, (len(tried) + 1) / steps)
-                cost = trial.penalised(objective, scene.settings.sparsity_frames)
+                cost = trial.penalised(objective)
                 model = trial.fit(replace(scene, progress=report), cost)
                 tried[trial] = ks_statistic(cost, model.images()), model
         recipe = min(tried, key=lambda trial: tried[trial][0])

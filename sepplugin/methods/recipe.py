@@ -18,7 +18,7 @@ from sepplugin.solver.model import Factor, Model, Part
 from sepplugin.solver.objective import GroupSparsity, Objective, Targets
 from sepplugin.solver.parts import LowRank, Spread, random_factors
 
-_SPARSITY_OFFSET = 0.01
+_SPARSITY_OFFSET = 1e-4
 """A source counts as silent under this share of the mix's mean level."""
 
 
@@ -33,6 +33,7 @@ class Recipe:
     iterations: int = 40
     mark_weight: float = 1.0
     sparsity: float = 0.0
+    sparsity_frames: int = 1
 
     def estimate(self, scene: Scene) -> Estimate:
         """Fit the model, and share out the mix by it."""
@@ -63,9 +64,9 @@ class Recipe:
             )
         return self.penalised(objective, scene.settings.sparsity_frames)
 
-    def penalised(self, objective: Objective, frames: int) -> Objective:
-        """Return `objective` with this recipe's group sparsity, over runs of `frames`."""
-        cells = objective.data[:, 0].size
+    def penalised(self, objective: Objective, frames: int | None = None) -> Objective:
+        """Return `objective` with this recipe's group sparsity, over runs of `frames` if given."""
+        cells, frames = objective.data[:, 0].size, frames or self.sparsity_frames
         sparsity = GroupSparsity(self.sparsity * cells, _SPARSITY_OFFSET * cells, frames)
         return replace(objective, sparsity=sparsity if self.sparsity else None)
 

@@ -11,6 +11,7 @@ from click.testing import CliRunner
 
 from host_bridge import teaching
 from host_bridge.labels import read_marks
+from host_bridge.multitrack import find_multitracks
 from sepplugin import learning
 from sepplugin.metrics import sdr
 from sepplugin.templates import Templates
@@ -82,6 +83,28 @@ def test_musdbs_submix_is_not_a_stem_the_last_source_takes_the_rest_and_silence_
     write("perfect", Vocals=high, band=low)
     found = evaluate("musdb --sources vocals,band --estimates perfect")
     assert found["mean"]["separated"]["sdr"] > 90
+
+
+def test_capitals_in_file_names_change_nothing():
+    write("daw", Mixture=MIX, Vocals=MIX / 2, Other=MIX / 2, Accompaniment=MIX / 2)
+    Path("daw/Vocals.wav").rename("daw/Vocals.WAV")
+    [found] = find_multitracks(Path("daw")).values()
+    assert (found.mix.name, list(found.stems)) == ("Mixture.wav", ["Other", "Vocals"])
+
+
+def test_evaluates_json_keeps_the_fields_of_version_1():
+    stored = json.loads(Path(__file__).with_name("evaluation-1.json").read_bytes())
+    write("halves", low=MIX / 2, high=MIX / 2)
+    found = evaluate("songs --estimates halves")
+
+    def fields(value, path=()):
+        if not isinstance(value, dict):
+            return {(path, type(value))}
+        return {field for key in value for field in fields(value[key], (*path, key))}
+
+    assert fields(stored) <= fields(found)
+    assert found["version"] == 1
+    assert found["mean"]["mix"]["sdr"] == pytest.approx(stored["mean"]["mix"]["sdr"], abs=0.01)
 
 
 def test_learned_templates_separate_with_no_marks(monkeypatch):

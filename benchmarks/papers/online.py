@@ -4,9 +4,10 @@ The corpus holds only minutes of music, so the audio is made from it: every four
 mix of three random stems, each from a random place, resampled by up to four semitones.
 """
 
-import os
+import math
 import time
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import soxr
@@ -22,9 +23,25 @@ from sepplugin.solver.parts import LowRank, random_factors
 from sepplugin.stft import Stft, power
 
 LENGTHS = {"30 seconds": 30, "4 minutes": 240, "1 hour": 3600}
-RANK, BATCH_FRAMES, FORGETTING, FRESH_UPDATES = 24, 128, 0.1, 5
-ITERATIONS = 50
-PIECE_SECONDS = 4
+RANK, ITERATIONS = 24, 50
+PIECE_SECONDS, MOST_SECONDS = 4, 6
+
+
+class Plan(NamedTuple):
+    """An online algorithm. A fresh start of the activations is followed by `FRESH_UPDATES`."""
+
+    batch_frames: int
+    forgetting: float
+    fresh_passes: float
+    warm_updates: int = 0
+
+
+FRESH_UPDATES = 5
+PLANS = {
+    "warm, as in the thesis": Plan(1000, 0.7, 0, 1),
+    "warm after a fresh pass": Plan(128, 1e-4, 1, 2),
+    "fresh, as in `learn`": Plan(128, 0.1, math.inf),
+}
 
 
 def frames(stems: Sequence[np.ndarray], seconds: int, rng: np.random.Generator) -> np.ndarray:
@@ -67,21 +84,23 @@ def batch(
 
 
 def online(
-    data: np.ndarray, start: tuple[np.ndarray, np.ndarray], seconds: float, *, fresh: bool
+    data: np.ndarray, start: tuple[np.ndarray, np.ndarray], seconds: float, plan: Plan
 ) -> list[tuple[float, np.ndarray]]:
     activations, rng, log = start[0].astype(np.float32), np.random.default_rng(0), Log()
     solver = OnlineSolver(
-        [start[1]], Schedule(iterations=1), forgetting=FORGETTING, frames=len(data)
+        [start[1]], Schedule(iterations=1), forgetting=plan.forgetting, frames=len(data)
     )
+    passes, batches = 0, max(1, len(data) // plan.batch_frames)
     while True:
-        for rows in np.array_split(rng.permutation(len(data)), len(data) // BATCH_FRAMES):
+        for rows in np.array_split(rng.permutation(len(data)), batches):
             piece = Objective(data[None, rows], 0)
-            if fresh:
-                solver.step(piece, solver.fresh(piece.data[0]), FRESH_UPDATES)
+            if passes < plan.fresh_passes:
+                [activations[rows]] = solver.step(piece, solver.fresh(piece.data[0]), FRESH_UPDATES)
             else:
-                [activations[rows]] = solver.step(piece, [activations[rows]])
+                [activations[rows]] = solver.step(piece, [activations[rows]], plan.warm_updates)
             if log(solver.templates[0]) > seconds:
                 return log.entries
+        passes += 1
 
 
 def held_out_cost(data: np.ndarray, templates: np.ndarray) -> float:
@@ -93,10 +112,9 @@ def held_out_cost(data: np.ndarray, templates: np.ndarray) -> float:
 
 
 def main() -> None:
-    os.environ["SEPPLUGIN_THREADS"] = "1"
     rng = np.random.default_rng(0)
     stems = [stem[0] for item in items("*") for stem in mono_stems(item.name, item.sources)]
-    rows = []
+    rows: dict[str, list[str]] = {}
     with plot("papers-online", len(LENGTHS)) as panels:
         for axes, (name, seconds) in zip(panels, LENGTHS.items(), strict=True):
             data = frames(stems, seconds, rng)
@@ -105,23 +123,24 @@ def main() -> None:
             start = random_factors(data, RANK, rng)
             batch(test, random_factors(test, RANK, rng), 1)  # loads the compiled code
             logs = {"batch": batch(data, start, 0), "batch, momentum": batch(data, start, 1)}
-            for label in ("online, warm", "online, fresh"):
-                budget = min(2 * logs["batch"][-1][0], 8)
-                logs[label] = online(data, start, budget, fresh="fresh" in label)
+            budget = min(2 * logs["batch"][-1][0], MOST_SECONDS)
+            logs |= {label: online(data, start, budget, plan) for label, plan in PLANS.items()}
             curves = {
                 k: np.array([(t, held_out_cost(test, w)) for t, w in v]) for k, v in logs.items()
             }
-            goal = curves["batch"][:, 1].min()
-            times = [min(c[c[:, 1] <= goal, 0], default=None) for c in curves.values()]
-            cells = [f"{t:.2f} s, {times[0] / t:.1f}x" if t else "not reached" for t in times[1:]]
-            rows.append([name, f"{times[0]:.2f} s", *cells])
+            slowest, goal = curves["batch"][curves["batch"][:, 1].argmin()]
             for label, curve in curves.items():
-                axes.semilogx(*curve.T, label=label)
+                spent = min(curve[curve[:, 1] <= goal, 0], default=None)
+                rows.setdefault(label, [label]).append(
+                    f"{spent:.2f} s, {slowest / spent:.1f}x"
+                    if spent
+                    else f"not in {curve[-1, 0]:.1f} s"
+                )
+                axes.semilogx(*curve.T, label=label.replace("`", ""))
+            axes.axhline(goal, color="grey", linewidth=0.5)
             axes.set(title=name, xlabel="CPU seconds", ylim=(0.9 * goal, 1.4 * goal))
         panels[0].set_ylabel("held-out cost")
-        panels[0].legend(frameon=False)
-    publish("online", table(["Audio", *(label.capitalize() for label in curves)], rows))
-
-
-if __name__ == "__main__":
-    main()
+        axes.figure.legend(
+            *axes.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False
+        )
+    publish("online", table(["Algorithm", *LENGTHS], list(rows.values())))
