@@ -77,7 +77,7 @@ def main(seconds: float, marks: int, watch: float) -> None:
         material = Material.load(long_job(Path(home), seconds, marks))
         with Workspace(0, None, Access()) as workspace, Window(workspace, screen) as window:
             frame_times(window, lasting(2))
-            empty = frame_times(window, lasting(watch / 2))
+            empty = frame_times(window, lasting(watch / 4))
             workspace.show(material)
             session = workspace.session
             assert session
@@ -91,6 +91,9 @@ def main(seconds: float, marks: int, watch: float) -> None:
             loaded = frame_times(window, fitting)
             if (notice := workspace.notices.current) and notice.error:
                 raise click.ClickException(notice.text)
+            workspace.close_session()
+            frame_times(window, lasting(3))  # while the fit stops
+            empty += frame_times(window, lasting(watch / 4))
     print(f"{'ms a frame':<14}{'frames':>8}{'median':>8}{'mean':>8}{'95%':>8}{'longest':>9}")
     for name, times in (("empty", empty), ("during a fit", loaded)):
         middle, high, top = np.percentile(times, (50, 95, 100))

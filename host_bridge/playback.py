@@ -1,7 +1,9 @@
 """Playing sounds. Every change of what is heard is a short crossfade, so nothing clicks."""
 
+import sys
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -164,7 +166,7 @@ class Player:
 
     def _feed(self) -> None:
         rate = self.deck.programme.mix.rate
-        with _open_device(rate) as stream:
+        with _open_device(rate) as stream, _short_turns():
             self.latency = stream.latency
             resampler = soxr.ResampleStream(rate, stream.samplerate, 2)
             quiet = 0
@@ -175,6 +177,21 @@ class Player:
                     frames = resampler.resample_chunk(frames)
                 frames = frames if stream.channels == 2 else frames.mean(axis=1, keepdims=True)
                 stream.write(frames.clip(-1, 1))
+
+
+@contextmanager
+def _short_turns() -> Iterator[None]:
+    """Make Python's threads take turns more often than usual.
+
+    Making a block waits for a turn after most calls into NumPy. Beside a thread that is compiling
+    or painting, the usual 5 ms a turn would use up nearly all the time that the block lasts.
+    """
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(0.001)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(usual)
 
 
 def _open_device(rate: int) -> Any:

@@ -51,18 +51,19 @@ def by_position(levels: np.ndarray, power: np.ndarray) -> np.ndarray:
     """Colour each pixel by where it lies between the left and the right channel."""
     angle = np.arctan2(np.sqrt(power[-1]), np.sqrt(power[0])) / np.float32(np.pi / 2)
     # Most sounds sit near the middle, so that part is stretched.
-    return _lit(_ramp((LEFT, CENTRE, RIGHT), np.clip(2.5 * angle - 0.75, 0, 1)), levels)
+    hues = _ramp((LEFT, CENTRE, RIGHT), np.clip(2.5 * angle - 0.75, 0, 1))
+    return _lit(np.moveaxis(hues, -1, 0), levels)
 
 
 def by_source(
     levels: np.ndarray, powers: Sequence[np.ndarray], colours: Sequence[Colour]
 ) -> np.ndarray:
     """Colour each pixel by the sources' shares of its power."""
-    shares = np.stack([power.sum(axis=0) for power in powers], axis=-1)
-    shares /= shares.max(axis=-1, keepdims=True) + np.float32(1e-30)
+    shares = np.stack([power.sum(axis=0) for power in powers])
+    shares /= shares.max(axis=0) + np.float32(1e-30)
     shares *= shares
-    shares /= shares.sum(axis=-1, keepdims=True) + np.float32(1e-30)
-    return _lit(shares @ np.array(colours, np.float32), levels)
+    shares /= shares.sum(axis=0) + np.float32(1e-30)
+    return _lit(np.tensordot(np.array(colours, np.float32).T, shares, 1), levels)
 
 
 def paint_marks(
@@ -113,11 +114,11 @@ def _ramp(stops: Sequence[Colour], levels: np.ndarray) -> np.ndarray:
 
 
 def _lit(hues: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Dim `(height, width, 3)` hues towards the background; the loudest glow a little white."""
-    dark = np.array(BACKGROUND, np.float32)
-    lit = dark + (hues - dark) * np.minimum(1, 1.25 * levels**2)[..., None]
-    lit += (255 - lit) * np.clip(3 * (levels - 0.87), 0, 1)[..., None]
-    return lit.astype(np.uint8)
+    """Dim `(3, height, width)` hues towards the background; the loudest glow a little white."""
+    dark = np.array(BACKGROUND, np.float32)[:, None, None]
+    lit = dark + (hues - dark) * np.minimum(1, 1.25 * levels**2)
+    lit += (255 - lit) * np.clip(3 * (levels - 0.87), 0, 1)
+    return np.dstack(list(lit.astype(np.uint8)))
 
 
 def _paint(

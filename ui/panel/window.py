@@ -28,7 +28,6 @@ _IN_USE, _PLAYING, _WORKING, _IDLE = 60, 30, 12, 5
 _DOZING_SHARE = 0.08
 """Where frames are cheap, it draws for this share of the time, to answer a key sooner."""
 _ATTENTION_SECONDS = 1.0
-_ON_TOP_SECONDS = 3.0
 
 
 class Window:
@@ -52,7 +51,7 @@ class Window:
         self._title = ""
         self._on_top = False
         self._mouse: object = None
-        self._used_at = self._drawn_at = time.monotonic()
+        self._used_at = self._pressed_at = self._drawn_at = time.monotonic()
         with dpg.handler_registry():
             dpg.add_mouse_wheel_handler(callback=self._turn_wheel)
             # These do nothing, but their calls show that the window is in use.
@@ -106,6 +105,8 @@ class Window:
         dpg.render_dearpygui_frame()
         workspace, catching = self._workspace, self._workspace.notices.catching
         calls, mouse = dpg.get_callback_queue() or [], dpg.get_mouse_pos(local=False)
+        if calls:
+            self._pressed_at = time.monotonic()
         if calls or mouse != self._mouse:
             self._mouse, self._used_at = mouse, time.monotonic()
         keyed = self._keyboard.pressed(self._keyed_commands())  # before a call closes a dialog
@@ -189,8 +190,9 @@ class Window:
             dpg.set_viewport_title(title)
 
     def _come_forward(self) -> None:
-        """Rise above the DAW when it sends a region. The only way is to stay on top a while."""
-        wanted = self._drawn_at < self._workspace.arrived_at + _ON_TOP_SECONDS
+        """Rise above the DAW when it sends a region: stay on top until the first click or key."""
+        asked = self._session is not None and self._session.region is not None
+        wanted = asked and self._pressed_at < self._workspace.arrived_at
         if wanted != self._on_top:
             self._on_top = wanted
             dpg.set_viewport_always_top(wanted)

@@ -51,9 +51,12 @@ def tour(workspace, window, job):
     draw()
     with Host(workspace.port) as host:
         host.send("/sep/open", "take", str(job.audio))
-        for on_top in (True, False):
-            while dpg.is_viewport_always_top() != on_top:
-                draw()
+        while not workspace.session:
+            draw()
+        assert dpg.is_viewport_always_top()
+        workspace.close_session()
+        draw()
+        assert not dpg.is_viewport_always_top()
 
 
 if __name__ == "__main__":

@@ -2,9 +2,9 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -25,21 +25,6 @@ def made_to_yield(make: Callable[[], T]) -> T:
 
     with ThreadPoolExecutor(1) as thread:
         return thread.submit(lowered).result()
-
-
-@contextmanager
-def short_turns() -> Iterator[None]:
-    """Make Python's threads take turns ten times as often as usual.
-
-    The sound and the window wait for a turn after nearly every call into a library. Beside a
-    thread that is compiling or painting, the usual 5 ms a turn would make the sound stutter.
-    """
-    usual = sys.getswitchinterval()
-    sys.setswitchinterval(0.0005)
-    try:
-        yield
-    finally:
-        sys.setswitchinterval(usual)
 
 
 class Chore:

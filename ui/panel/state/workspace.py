@@ -15,7 +15,7 @@ from host_bridge.job import Job, load_job
 from host_bridge.server import Access, Event, Region, Server
 from sepplugin.errors import InputError
 from ui.panel.state import autosave
-from ui.panel.state.chores import Chore, made_to_yield, short_turns
+from ui.panel.state.chores import Chore, made_to_yield
 from ui.panel.state.material import Material, demo_job, holds_marks, job_of
 from ui.panel.state.notices import Notice, Notices
 from ui.panel.state.session import Session
@@ -47,7 +47,6 @@ class Workspace:
     def __enter__(self) -> Self:
         scratch = tempfile.TemporaryDirectory(prefix="sepplugin-", ignore_cleanup_errors=True)
         self._scratch = Path(self._stack.enter_context(scratch))
-        self._stack.enter_context(short_turns())
         self._stack.enter_context(self._server)
         with self.notices.catching():
             self.port = self._server.listen(self._wanted_port)
