@@ -21,6 +21,7 @@ from pydantic import (
 
 from host_bridge.audio import find_format, open_audio
 from host_bridge.labels import read_marks
+from host_bridge.labels.label import located
 from host_bridge.storage import StrPath, file_errors, write_atomically
 from host_bridge.text import check_version, parse_time, read_json
 from sepplugin import limits
@@ -94,7 +95,10 @@ def _plain(value: Any) -> Any:
 _File = Annotated[Path, PlainValidator(_path), PlainSerializer(_plain)]
 _Audio = Annotated[Path | tuple[Path, ...], PlainValidator(_audio), PlainSerializer(_plain)]
 _Layer = Annotated[Path | Marks, PlainValidator(_layer), PlainSerializer(_plain)]
-_Several = Annotated[tuple[T, ...], Field(max_length=FILES), BeforeValidator(_listed)]
+_Several = Annotated[
+    tuple[T, ...], Field(max_length=FILES, fail_fast=True), BeforeValidator(_listed)
+]
+_Names = Annotated[tuple[T, ...], Field(fail_fast=True), BeforeValidator(_names)]
 BySource = Annotated[dict[str, T], Field(max_length=limits.SOURCES), AfterValidator(_distinct)]
 _Time = Annotated[float, Field(ge=-limits.SECONDS, le=limits.SECONDS), BeforeValidator(_seconds)]
 _Project = Annotated[Literal["reaper", "dawproject"], BeforeValidator(_lower)]
@@ -113,7 +117,7 @@ class Job(BaseModel):
     start: _Time | None = None
     end: _Time | None = None
     position: _Time | None = None
-    sources: Annotated[tuple[str, ...], BeforeValidator(_names)] = ()
+    sources: _Names[str] = ()
     roles: BySource[Annotated[Role, BeforeValidator(_lower)]] = Field(default_factory=dict)
     guides: BySource[_File] = Field(default_factory=dict)
     examples: BySource[_Several[_File]] = Field(default_factory=dict)
@@ -122,7 +126,7 @@ class Job(BaseModel):
     folder: _File = Field(default_factory=Path.cwd)
     tail: bool = False
     format: str = "wav"
-    projects: Annotated[tuple[_Project, ...], BeforeValidator(_names)] = ()
+    projects: _Names[_Project] = ()
     review: bool = False
     panel: dict[str, Any] = Field(default_factory=dict)
     marks: _Several[_Layer] = ()
@@ -208,6 +212,8 @@ def load_job(path: StrPath, base: Path | None = None) -> Job:
     path = Path(path)
     data = read_json(path)
     if isinstance(data, dict) and {"stems", "job"} <= data.keys():
+        with located(f"Can't use {path.name}"):
+            check_version(data.get("version", VERSION), VERSION)
         data = data["job"]
     job = Job.parse(data, base or path.parent, path.name)
     if "version" not in job.model_fields_set:

@@ -81,6 +81,7 @@ def file_size(path: Path) -> int:
     with file_errors("read", path):
         status = path.stat()
         if stat.S_ISDIR(status.st_mode):
+            os.scandir(path).close()  # if it can't be listed, that is the cause to tell
             raise IsADirectoryError(errno.EISDIR, "")
     if not stat.S_ISREG(status.st_mode):
         raise InputError(f"{path} is a pipe or a device. Save its content as a file first.")

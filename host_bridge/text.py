@@ -14,6 +14,10 @@ from sepplugin.errors import InputError
 TEXT_BYTES = 64 * 2**20
 """Room for the most marks and points that the engine accepts."""
 NESTING = 32
+JSON_FIELDS = 1000
+"""In one object."""
+JSON_LETTERS = 200_000
+"""In one text, or one field's name."""
 JSON_VALUES = 3 * limits.POINTS + 10 * limits.MARKS
 """Numbers, texts, lists and objects in one file: each costs far more memory than its bytes."""
 
@@ -83,14 +87,21 @@ def parse_json(text: str, name: str) -> Any:
     """Parse JSON, refusing what would otherwise be misread: a field that is given twice."""
 
     def fields(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(pairs) > JSON_FIELDS:
+            raise InputError(
+                f"{name} has an object with more than the limit of {JSON_FIELDS} fields."
+            )
         found: dict[str, Any] = {}
         for key, value in pairs:
+            if len(key) > JSON_LETTERS:
+                raise too_long
             if key in found:
                 raise InputError(f"{name} gives the field {key!r:.60} twice. Remove one.")
             found[key] = value
         return found
 
     too_deep = InputError(f"{name} is nested more than {NESTING} deep, which is the limit.")
+    too_long = InputError(f"{name} has a text longer than the limit of {JSON_LETTERS} letters.")
     if not text.strip():
         raise InputError(f"{name} is empty. Save it again.")
     if sum(map(text.count, ",[{")) > JSON_VALUES:
@@ -108,6 +119,8 @@ def parse_json(text: str, name: str) -> Any:
         raise InputError(f"{name} holds a number with too many digits. Shorten it.") from None
     level = [data]
     for _ in range(NESTING + 1):
+        if any(len(item) > JSON_LETTERS for item in level if isinstance(item, str)):
+            raise too_long
         containers = [item for item in level if isinstance(item, dict | list)]
         if not containers:
             return data

@@ -14,13 +14,15 @@ from sepplugin.marks import source_key
 INPUTS = 100_000
 """The most songs or jobs in one batch."""
 
+_SYSTEM_FOLDERS = {"lost+found", "system volume information", "$recycle.bin", "#recycle", "@eadir"}
+
 Places = StrPath | Iterable[StrPath]
 
 
 def find_inputs(
     places: Places, suffixes: Collection[str], output: Path, *, folders_whole: bool = False
 ) -> list[Path]:
-    """Return absolute paths, each once. One that doesn't exist is kept, to fail in its turn.
+    """Return absolute paths, each once. One that can't be read is kept, to fail in its turn.
 
     Folders are searched to any depth for `suffixes`, past hidden files, folders of stems, and the
     `output` folder. With `folders_whole`, a folder is itself an input.
@@ -30,15 +32,18 @@ def find_inputs(
         return path.suffix.lower() in suffixes and not path.name.startswith(".")
 
     def is_wanted(folder: Path) -> bool:
-        return not (folder.name.startswith(".") or _real(folder) == made or result_in(folder))
+        hidden = folder.name.startswith(".") or folder.name.lower() in _SYSTEM_FOLDERS
+        return not (hidden or _real(folder) == made or result_in(folder))
 
     def search(folder: Path) -> Iterator[Path]:
         if folders_whole:
             yield folder
             return
-        for root, below, names in os.walk(folder):
+        refusals: list[OSError] = []
+        for root, below, names in os.walk(folder, onerror=refusals.append):
             below[:] = sorted(name for name in below if is_wanted(Path(root, name)))
             yield from filter(fits, (Path(root, name) for name in sorted(names)))
+        yield from (Path(refusal.filename) for refusal in refusals)
 
     def expand(place: str) -> Iterator[Path]:
         if is_folder(Path(place)):

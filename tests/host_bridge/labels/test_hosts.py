@@ -4,7 +4,8 @@ from collections import Counter
 import pytest
 import soundfile
 
-from host_bridge.labels import parse_label, read_marks
+from host_bridge.labels import read_marks
+from host_bridge.labels.label import parse_label
 from sepplugin import InputError
 
 

@@ -1,8 +1,11 @@
+import errno
 import json
+import os
 from pathlib import Path
 
 import pytest
 
+from host_bridge import karaoke
 from host_bridge.audio import SUFFIXES
 from host_bridge.job import Job
 from host_bridge.runner import run_job
@@ -136,3 +139,19 @@ def test_lyrics_go_to_the_lead_voice_that_the_marks_name(tmp_path):
         ("Lead Vox", "present"),
         ("Lead Vox", "absent"),
     ]
+
+
+def test_a_folder_that_cannot_be_read_fails_in_its_turn(tmp_path, monkeypatch):
+    for name in ("Private", "$RECYCLE.BIN"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "song.wav").touch()
+    scandir = os.scandir
+
+    def guarded(path):
+        if str(path).endswith("Private"):
+            raise PermissionError(errno.EACCES, "", str(path))
+        return scandir(path)
+
+    monkeypatch.setattr(os, "scandir", guarded)
+    [outcome] = karaoke(tmp_path, tmp_path / "out")
+    assert outcome.input.name == "Private" and "permission is denied" in outcome.error
