@@ -35,7 +35,7 @@ def children(monkeypatch):
 
     monkeypatch.setattr(subprocess, "Popen", record)
     yield started
-    assert started and all(child.poll() is not None for child in started)
+    assert all(child.poll() is not None for child in started)
 
 
 @pytest.mark.parametrize(("name", "channels"), [("ZamCompX2", 2), ("ZamCompX2", 1), ("ZamComp", 2)])
@@ -100,6 +100,7 @@ def broken(folder, statement):
 def test_a_crash_on_loading_is_survived(tmp_path, children):
     with pytest.raises(EffectError, match=r"Bad\.vst3 failed: it crashed"):
         render(broken(tmp_path, "abort();"), noise())
+    assert children
 
 
 def test_a_hung_plug_in_can_be_cancelled(tmp_path, children):
@@ -114,6 +115,7 @@ def test_a_hung_plug_in_can_be_cancelled(tmp_path, children):
 
     with pytest.raises(Cancelled):
         render(chain, noise(), progress=cancel)
+    assert children
 
 
 @pytest.mark.parametrize(("fault", "message"), [("SIGKILL", "crashed"), ("SIGSTOP", "hung")])
