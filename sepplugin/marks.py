@@ -22,7 +22,7 @@ Points = tuple[tuple[Seconds, Hertz], ...]
 
 def source_key(name: str) -> str:
     """Return what two spellings of one source share: case and outer spaces don't matter."""
-    return unicodedata.normalize("NFC", name.strip()).casefold()
+    return unicodedata.normalize("NFKC", name.strip()).casefold()
 
 
 def find_source(name: str, sources: Iterable[str]) -> str:

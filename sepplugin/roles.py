@@ -39,13 +39,21 @@ _WORDS: tuple[tuple[Role, str], ...] = (
     ),
     ("bass", "bass basse bajo basso bassline contrabass sub 808"),
     ("pitched", "melody theremin"),
+    (
+        "anything",
+        "piano key keyboard organ guitar gtr synth pad string chord harp choir orchestra brass band "
+        "accompaniment backing background music other rest noise hum hiss ambience room effect fx",
+    ),
 )
 
 
 def words(name: str) -> set[str]:
     """Return the words of a name such as "LeadVox_2", in lower case, plain and singular."""
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
-    found = {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", plain)}
+    found = {
+        word.lower()
+        for word in re.findall(r"[A-Z]{2,}s(?![a-z])|[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+", plain)
+    }
     return found | {word.removesuffix("s") for word in found}
 
 
@@ -53,6 +61,12 @@ def guess_role(name: str) -> Role:
     """Return the role that a name such as "Vox", "lead vocal" or "kick" suggests."""
     found = words(name)
     return next((role for role, known in _WORDS if found & set(known.split())), "anything")
+
+
+def is_telling(name: str) -> bool:
+    """Tell whether a name says what its source is, as "piano" does and "a" or "Track 2" don't."""
+    found = words(name)
+    return any(found & set(known.split()) for _, known in _WORDS)
 
 
 def compass(name: str, role: Role) -> tuple[float, float]:

@@ -64,6 +64,8 @@ class Estimate:
     """For the user, in JSON's types."""
     found_marks: Marks | None = None
     notes: list[str] = field(default_factory=list)
+    doubted: list[int] = field(default_factory=list)
+    """The positions of marks that seemed wrong, and so counted for little."""
 
 
 def masks(weights: np.ndarray) -> np.ndarray:

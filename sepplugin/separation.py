@@ -14,7 +14,7 @@ from sepplugin import stretches
 from sepplugin.evidence.claims import bounded_sources
 from sepplugin.evidence.examples import example_templates
 from sepplugin.evidence.guides import Guide
-from sepplugin.marks import Marks, find_source
+from sepplugin.marks import Mark, Marks, find_source
 from sepplugin.models.wishes import check_wishes
 from sepplugin.parameters import Settings
 from sepplugin.progress import Progress, silent, stage
@@ -125,6 +125,8 @@ class Separation:
             _cancel_rounding(stems, recording.read(done, done + stems.shape[2]), levels)
             done, energy = done + stems.shape[2], energy + levels
             yield stems
+        if doubted := self.findings.get("doubted"):
+            self.notes.append(_note_on_doubts([self._marks.marks[i] for i in doubted]))
         if recording.channels == 2:
             self.findings["pan"] = dict(zip(self.sources, map(_pan, energy), strict=True))
 
@@ -183,6 +185,10 @@ class Separation:
         if estimate.found_marks is not None:
             earlier = [self.found_marks] if self.found_marks else []
             self.found_marks = Marks.merge([*earlier, estimate.found_marks])
+        if estimate.doubted:
+            self.findings["doubted"] = sorted(
+                {*self.findings.get("doubted", ()), *estimate.doubted}
+            )
         samples = stretch[1] - stretch[0]
         stems = np.empty((len(self.sources), self._recording.channels, samples), np.float32)
         for source, stem in enumerate(stems):
@@ -240,6 +246,15 @@ class Separation:
         for templates in chain(*self._examples.values()):
             digest.update(templates.spectra.tobytes())
         return digest.digest()
+
+
+def _note_on_doubts(marks: Sequence[Mark]) -> str:
+    places = ", ".join(f"{mark.source} at {mark.start:.1f}-{mark.end:.1f} s" for mark in marks[:4])
+    more = f" and {len(marks) - 4} more" if len(marks) > 4 else ""
+    return (
+        f"Marks that sound like another source counted for little: {places}{more}. "
+        "To insist on one, mark the place a second time."
+    )
 
 
 def _cancel_rounding(stems: np.ndarray, mix: np.ndarray, levels: np.ndarray) -> None:

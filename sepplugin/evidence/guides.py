@@ -31,8 +31,7 @@ class Guide:
         length = min(mix.samples, round(_PROBE_SECONDS * mix.sample_rate))
         size = fft.next_fast_len(length + 2 * reach, real=True)
         cross, energy = np.zeros(size // 2 + 1, np.complex128), 0.0
-        probes = min(-(-mix.samples // length), max(_PROBES, mix.samples // (10 * length)))
-        for start in np.linspace(0, mix.samples - length, probes).astype(int):
+        for start in guide._loudest(mix.samples, length):
             heard = guide.read(start, start + length).astype(np.float64)
             around = read_padded(mix, start - reach, start + length + reach).astype(np.float64)
             if channels == 1:
@@ -44,6 +43,19 @@ class Guide:
         # Half-whitened, so that a held bass note doesn't blur the peak.
         lag = int(abs(fft.irfft(cross / np.sqrt(abs(cross) + 1e-300), size)[: 2 * reach]).argmax())
         return replace(guide, delay=reach - lag, gain=fft.irfft(cross, size)[lag] / energy)
+
+    def _loudest(self, samples: int, length: int) -> list[int]:
+        """Return the starts of the loudest stretches of `length`: a guide may be mostly silent."""
+        starts = np.linspace(0, samples - length, -(-samples // length)).astype(int).tolist()
+        if len(starts) <= _PROBES:
+            return starts
+        ratio = self.recording.sample_rate / self.sample_rate
+
+        def level(start: int) -> float:
+            audio = read_padded(self.recording, int(start * ratio), int((start + length) * ratio))
+            return float(abs(audio).sum())
+
+        return sorted(sorted(starts, key=level)[-max(_PROBES, len(starts) // 10) :])
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """Return `(channels, stop - start)`, counted in the mix's samples."""

@@ -78,6 +78,64 @@ class Melody(SourceFilter):
         return out
 
 
+class Instrument(Melody):
+    """A melody in which each note has its own balance of partials, as keys and holes give it.
+
+    Each cell of `combs` is scaled by the one of `partials` that `groups`, `(pitches, bins)`, names.
+    Where another source hides a harmonic, its level is known from the note's other appearances.
+    """
+
+    def __init__(
+        self,
+        source: int,
+        excitation: tuple[np.ndarray, np.ndarray],
+        envelope: tuple[np.ndarray, np.ndarray, np.ndarray],
+        candidates: np.ndarray,
+        groups: np.ndarray,
+    ) -> None:
+        super().__init__(source, excitation, envelope, candidates)
+        self._plain, self._groups = self.combs, np.ascontiguousarray(groups, np.int32)
+        self.partials = Factor(np.ones(self._groups.max() + 1))
+        self.factors = [*self.factors, self.partials]
+
+    def pull(self, factor: Factor, frames: slice, slopes: np.ndarray) -> np.ndarray:
+        if factor is not self.partials:
+            return super().pull(factor, frames, slopes)
+        # Not 0, so that a note that never sounds keeps its partials.
+        gradient = np.full((2, len(self.partials.values)), 1e-6, np.float32)
+        played = self.notes.values[frames], self.candidates[frames]
+        _collect(slopes[0] * self.envelope(frames), *played, self._plain, self._groups, gradient)
+        return gradient
+
+    def normalize(self) -> None:
+        """Bring the combs up to date. `partials` is the last factor that an iteration changes."""
+        self.combs = self._plain * self.partials.values[self._groups]
+
+
+@kernel
+def _collect(
+    slopes: np.ndarray,
+    notes: np.ndarray,
+    candidates: np.ndarray,
+    combs: np.ndarray,
+    groups: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    by_cell, used = np.zeros((2, *combs.shape), np.float32), np.zeros(len(combs), np.bool_)
+    for n in range(notes.shape[0]):
+        for j in range(notes.shape[1]):
+            level, pitch = notes[n, j], candidates[n, j]
+            used[pitch] = True
+            for side in range(2):
+                total, slope = by_cell[side, pitch], slopes[side, n]
+                for f in range(len(total)):
+                    total[f] += level * slope[f]
+    for pitch in range(len(combs)):
+        for f in range(combs.shape[1] if used[pitch] else 0):
+            for side in range(2):
+                out[side, groups[pitch, f]] += combs[pitch, f] * by_cell[side, pitch, f]
+
+
 @kernel
 def _gather(notes: np.ndarray, candidates: np.ndarray, combs: np.ndarray, out: np.ndarray) -> None:
     for n in range(notes.shape[0]):

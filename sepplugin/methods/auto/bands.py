@@ -36,7 +36,8 @@ class Bands:
         self.scale = np.float32(1 / max(self.channels.sum(axis=0).mean(), 1e-20))
         self.channels *= self.scale
         self.power = self.channels.sum(axis=0) + np.float32(1e-12)
-        self.energy = self.power * self.widths
+        self.weight = np.sqrt(self.power) * self.widths
+        """How much a cell counts in an average. By its power, the bass would drown all else."""
         self.cross = None
         """In stereo, left times the conjugate of right."""
         if len(spectrum) == 2:

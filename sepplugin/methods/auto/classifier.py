@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sepplugin.scene import masks
+from sepplugin.methods.auto.cues import Cues
 from sepplugin.threads import frame_blocks, in_parallel
 
 HIDDEN, BATCH, STEPS, RATE = 32, 512, 200, 0.02
@@ -25,7 +25,7 @@ class Classifier:
     @classmethod
     def train(
         cls,
-        cues: np.ndarray,
+        cues: Cues,
         shares: np.ndarray,
         weight: np.ndarray,
         rng: np.random.Generator,
@@ -41,13 +41,15 @@ class Classifier:
         cells = np.searchsorted(total, np.sort(rng.random(steps * BATCH)) * total[-1])
         order = rng.permutation(len(cells))
         inputs, wanted = (
-            a.reshape(len(a), -1).take(cells, axis=1).T[order] for a in (cues, shares)
+            np.ascontiguousarray(values.reshape(len(values), -1).take(cells, axis=1).T)[order]
+            for values in (cues.planes, shares)
         )
+        inputs, count = inputs.astype(np.float32), len(cues.planes)
         if start is None:
-            first = rng.normal(0, len(cues) ** -0.5, (len(cues) + 1, HIDDEN)).astype(np.float32)
+            first = rng.normal(0, count**-0.5, (count + 1, HIDDEN)).astype(np.float32)
             first[-1] = 0
             layers = first, np.zeros((HIDDEN + 1, len(shares)), np.float32)
-            start = cls(inputs[:5000].mean(axis=0), inputs[:5000].std(axis=0) + 0.02, layers)
+            start = cls(inputs[:5000].mean(axis=0), inputs[:5000].std(axis=0) + 1, layers)
         inputs = (inputs - start.centre) / start.spread
         first, second = (layer.copy() for layer in start.layers)
         moments = [np.zeros((2, *layer.shape), np.float32) for layer in start.layers]
@@ -64,20 +66,21 @@ class Classifier:
                 layer -= RATE * (steps - step) / STEPS * mean / (np.sqrt(square) + 1e-5)
         return cls(start.centre, start.spread, (first, second))
 
-    def predict(self, cues: np.ndarray) -> np.ndarray:
+    def predict(self, cues: Cues) -> np.ndarray:
         """Return each class's share of each cell, `(classes, frames, bands)`."""
         first, second = self.layers
         weights = (first[:-1] / self.spread[:, None]).T
         bias = (first[-1] - weights @ self.centre)[:, None]
-        shares = np.empty((second.shape[1], *cues.shape[1:]), np.float32)
+        count, length, bands = cues.planes.shape
+        shares = np.empty((second.shape[1], length, bands), np.float32)
 
         def classify(frames: slice) -> None:
-            hidden = weights @ cues[:, frames].reshape(len(cues), -1)
+            hidden = weights @ cues.planes[:, frames].reshape(count, -1).astype(np.float32)
             np.maximum(hidden, -bias, out=hidden)  # the bias joins the next layer's: a pass saved
             scores = second[:-1].T @ hidden + (second[-1, :, None] + second[:-1].T @ bias)
-            shares[:, frames] = _softmax(scores).reshape(len(shares), -1, cues.shape[2])
+            shares[:, frames] = _softmax(scores).reshape(len(shares), -1, bands)
 
-        in_parallel(classify, frame_blocks(cues.shape[1], 16))
+        in_parallel(classify, frame_blocks(length, 16))
         return shares
 
 

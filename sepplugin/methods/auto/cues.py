@@ -1,6 +1,7 @@
 """Local cues that tell one kind of sound from another, whatever note it plays."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -8,25 +9,58 @@ from scipy.ndimage import maximum_filter1d
 from sepplugin.methods.auto.bands import Bands, blur
 from sepplugin.threads import frame_blocks, in_parallel
 
-DROP = ()
 _REPEATS, _REPEAT_SECONDS = 8, 0.7
+_STEPS = 20
+"""Cues are kept in bytes, with this many steps to 1. They all lie within about 6 of 0."""
 
 
-def cues(bands: Bands, spectrum: np.ndarray) -> np.ndarray:
-    """Return `(cues, frames, bands)`. None depends on the recording's level."""
-    level = np.log(np.sqrt(bands.power) + np.float32(1e-4))
-    makers: dict[str, Callable[[], Iterator[np.ndarray]]] = {
-        "wobble": lambda: _wobble(bands, spectrum),
-        "stereo": lambda: _stereo(bands),
-        "repetition": lambda: _repetition(bands, level),
-        "texture": lambda: _texture(level),
-        "contrast": lambda: _contrast(level),
-        "shape": lambda: _shape(level),
-        "place": lambda: _place(bands),
-    }
-    groups = in_parallel(lambda make: list(make()), [m for k, m in makers.items() if k not in DROP])
-    planes = [np.broadcast_to(plane, level.shape) for group in groups for plane in group]
-    return np.stack(planes, dtype=np.float32)
+@dataclass(frozen=True)
+class Cues:
+    """None of them depends on the recording's level."""
+
+    planes: np.ndarray
+    """Int8 `(cues, frames, bands)`."""
+    novelty: np.ndarray
+    """How much louder each cell is than in similar frames elsewhere, as a standard score."""
+    percussion: np.ndarray
+    """How much more each cell stands out in time than in frequency, likewise."""
+
+    @classmethod
+    def of(cls, bands: Bands, spectrum: np.ndarray) -> "Cues":
+        level = np.log(np.sqrt(bands.power) + np.float32(1e-4))
+        makers: list[Callable[[], Iterator[np.ndarray]]] = [
+            lambda: _repetition(bands, level),
+            lambda: _wobble(bands, spectrum),
+            lambda: _stereo(bands),
+            lambda: _texture(level),
+            lambda: _contrast(level),
+            lambda: _shape(level),
+            lambda: _place(bands),
+        ]
+        groups = in_parallel(lambda make: [_in_bytes(plane) for plane in make()], makers)
+        planes = [np.broadcast_to(plane, level.shape) for group in groups for plane in group]
+        percussion = (
+            blur(level, 1, 5) - blur(level, 13) + np.float32(PEAK) * (level - blur(level, 1, 5))
+        )
+        weight = bands.power ** np.float32(0.7) * bands.widths
+        return cls(
+            np.stack(planes),
+            _standard(planes[0] / np.float32(_STEPS), weight),
+            _standard(percussion, weight),
+        )
+
+
+PEAK = 0.0
+
+
+def _in_bytes(plane: np.ndarray) -> np.ndarray:
+    return np.rint(plane * _STEPS).clip(-127, 127).astype(np.int8)
+
+
+def _standard(plane: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Take off each band's mean, and scale to a spread near 1, both by `weight`."""
+    plane = plane - (plane * weight).sum(axis=0) / weight.sum(axis=0)
+    return plane / (np.sqrt(np.vdot(plane * plane, weight) / weight.sum()) + np.float32(0.1))
 
 
 def _later(values: np.ndarray, frames: int) -> np.ndarray:
@@ -35,9 +69,9 @@ def _later(values: np.ndarray, frames: int) -> np.ndarray:
 
 def _place(bands: Bands) -> Iterator[np.ndarray]:
     height = np.log(bands.hertz + 50)
-    yield height
+    yield 2 * (height - 7)
     for hertz in (120, 250, 500, 1500, 5000):
-        yield np.tanh(3 * (height - np.log(hertz)))
+        yield 4 * np.tanh(3 * (height - np.log(hertz)))
 
 
 def _contrast(level: np.ndarray) -> Iterator[np.ndarray]:
@@ -56,11 +90,11 @@ def _shape(level: np.ndarray) -> Iterator[np.ndarray]:
 def _texture(level: np.ndarray) -> Iterator[np.ndarray]:
     """How much the partials nearby move, hold and stand out, and how the wider band changes."""
     peaks, wide = level - blur(level, 1, 9), blur(level, 1, 21)
-    yield blur(abs(_later(peaks, 2) - peaks), 5, 3)
-    yield blur(peaks * _later(peaks, 4), 9, 5)
-    yield blur(peaks**2, 3, 15)
-    yield wide - blur(wide, 17)
-    yield _later(wide, 2) - _later(wide, -2)
+    yield 3 * blur(abs(_later(peaks, 2) - peaks), 5, 3)
+    yield 3 * blur(peaks * _later(peaks, 4), 9, 5)
+    yield 3 * blur(peaks**2, 3, 15)
+    yield 2 * (wide - blur(wide, 17))
+    yield 2 * (_later(wide, 2) - _later(wide, -2))
 
 
 def _repetition(bands: Bands, level: np.ndarray) -> Iterator[np.ndarray]:
@@ -77,8 +111,8 @@ def _repetition(bands: Bands, level: np.ndarray) -> Iterator[np.ndarray]:
         count = min(_REPEATS, len(level))
         repeats = level[np.argpartition(-alike, count - 1, axis=1)[:, :count]]
         low[block], middle[block] = repeats.min(axis=1), repeats.mean(axis=1)
-    yield level - low
     yield level - middle
+    yield level - low
 
 
 def _wobble(bands: Bands, spectrum: np.ndarray) -> Iterator[np.ndarray]:
@@ -99,14 +133,14 @@ def _wobble(bands: Bands, spectrum: np.ndarray) -> Iterator[np.ndarray]:
 def _stereo(bands: Bands) -> Iterator[np.ndarray]:
     """Where a cell sits among the channels; in stereo also its phase, width and coherence."""
     if bands.cross is None:
-        yield from bands.channels[1:] / bands.power
+        yield from 6 * bands.channels[1:] / bands.power
         return
     floor = np.float32(0.003)
     planes = bands.channels[0] - bands.channels[1], 2 * bands.cross.real, 2 * bands.cross.imag
     balance, likeness, phase = (plane / bands.power for plane in planes)
     width = np.log(floor + 1 - likeness)
-    yield from (balance, phase, width, blur(width, 9), blur(width, 3, 15))
+    yield from (6 * balance, 6 * phase, width, blur(width, 9), blur(width, 3, 15))
     around = abs(blur(bands.power, 3, 3)) + np.float32(1e-9)
     balance, likeness, phase = ((blur(plane, 3, 3) / around).clip(-1, 1) for plane in planes)
-    yield from (balance, phase, np.log(floor + 1 - likeness))
+    yield from (6 * balance, 6 * phase, np.log(floor + 1 - likeness))
     yield np.log(floor + (1 - balance**2 - likeness**2 - phase**2).clip(0))

@@ -5,8 +5,9 @@ from collections.abc import Collection
 import numpy as np
 
 from sepplugin.evidence.claims import Claims
-from sepplugin.marks import Mark, Marks, Span
+from sepplugin.marks import Mark, Marks, Pitch, Span
 from sepplugin.methods.auto.bands import Bands, high_pass
+from sepplugin.methods.auto.cues import Cues
 from sepplugin.roles import compass
 
 PURITY, SOLO_PURITY = 0.93, 0.99
@@ -14,13 +15,16 @@ PURITY, SOLO_PURITY = 0.93, 0.99
 LEAST_ODDS, MOST_ODDS = 1.5, 20.0
 DOUBT_BELOW, DOUBT_WIDTH = 0.7, 0.12
 """A mark is doubted if the model gives its source less than this much of an even share."""
+DOUBTED_ODDS = 1.0
 HARMLESS_SECONDS = 0.05
 """A mark that holds less sound than this much of the mix is believed: it can't do much harm."""
-DOUBTED_ODDS = 2.0
+PRESENT_ODDS = 2.0
 VOICE_HZ, BASS_HZ = 100, 250
+NOVELTY, PERCUSSION = 0.3, 0.55
+"""The weights of the two habits."""
 
 
-def role_gates(marks: Marks, hertz: np.ndarray) -> np.ndarray:
+def range_gates(marks: Marks, hertz: np.ndarray) -> np.ndarray:
     """Return `(sources, 1, bands)`: voices don't reach the lowest notes, nor basses the top."""
     gates = np.ones((len(marks.sources), 1, len(hertz)), np.float32)
     for gate, name in zip(gates, marks.sources, strict=True):
@@ -34,6 +38,24 @@ def role_gates(marks: Marks, hertz: np.ndarray) -> np.ndarray:
     return gates + np.float32(1e-4)
 
 
+def habit_gates(marks: Marks, cues: Cues) -> np.ndarray:
+    """Return `(sources, frames, bands)`: a voice repeats less than its backing; drums are brief."""
+    gates = np.ones((len(marks.sources), *cues.novelty.shape), np.float32)
+    habits = {"voice": (NOVELTY, cues.novelty), "drums": (PERCUSSION, cues.percussion)}
+    for gate, name in zip(gates, marks.sources, strict=True):
+        if habit := habits.get(marks.role(name)):
+            np.exp((np.float32(habit[0]) * habit[1]).clip(-2, 2), out=gate)
+    return gates
+
+
+def presence_gates(marks: Marks, claims: Claims) -> np.ndarray | float:
+    """Favour a source where an area is marked `present`. Spans speak by what they leave out."""
+    if not any(m.claim == "present" and not isinstance(m, Span | Pitch) for m in marks.marks):
+        return 1.0
+    present = claims.of("present")
+    return 1 + np.float32(PRESENT_ODDS - 1) * (present - present.min(axis=2, keepdims=True))
+
+
 class Pressure:
     """The push of the `dominant` marks against the other sources.
 
@@ -45,7 +67,6 @@ class Pressure:
     def __init__(
         self, marks: Marks, claims: Claims, bands: Bands, corrections: Collection[Mark]
     ) -> None:
-        self._marks = marks
         self._cells = np.flatnonzero(claims.authors)
         self._authors = claims.authors.ravel()[self._cells] - 1
         owners = np.array([marks.sources.index(mark.source) for mark in marks.marks], int)
@@ -54,15 +75,15 @@ class Pressure:
         self._owners = owners[self._authors]
         prominence = np.where(solos[self._authors], 1, bands.prominence.ravel()[self._cells])
         self._reach = strengths[self._authors] * prominence
-        self._energy = bands.energy.ravel()[self._cells]
+        energy = bands.power * bands.widths
+        self._energy, self._count = energy.ravel()[self._cells], len(marks.marks)
         self._totals = self._by_mark(self._energy) + 1e-20
         self._purity = np.where(solos, SOLO_PURITY, PURITY)
 
-        per_second = bands.energy.sum(axis=1).mean() / bands.grid.step
+        per_second = energy.sum(axis=1).mean() / bands.grid.step
         self._sure = self._totals < HARMLESS_SECONDS * per_second
         self._sure |= self._mean(claims.repeated.ravel()[self._cells]) > 0.8
-        if corrections:
-            self._sure |= np.array([mark in corrections for mark in marks.marks], bool)
+        self._sure |= np.array([mark in corrections for mark in marks.marks], bool)
         self._belief = np.ones(len(owners))
 
     def push(self, values: np.ndarray, odds: np.ndarray | float) -> np.ndarray:
@@ -74,7 +95,7 @@ class Pressure:
             flat[self._cells] *= np.where(self._owners == source, 1, factors)
         return pushed
 
-    def odds(self, weights: np.ndarray, *, judge: bool = True) -> np.ndarray:
+    def odds(self, weights: np.ndarray) -> np.ndarray:
         """Return each mark's odds: what makes its promise true of the sources' `weights`.
 
         A large mark that the weights flatly contradict is probably a slip, and is doubted.
@@ -86,22 +107,23 @@ class Pressure:
         for step in range(4):
             raised = own * np.exp(np.log(odds, dtype=np.float32)[self._authors] * self._reach)
             share = self._mean(raised / (raised + others)).clip(1e-4, 1 - 1e-4)
-            if judge and not step:
+            if not step:
                 support = (share * len(weights) - DOUBT_BELOW) / DOUBT_WIDTH
                 self._belief = np.where(self._sure, 1, 0.5 + 0.5 * np.tanh(support / 2))
             odds *= self._purity / (1 - self._purity) * (1 - share) / share
             odds = odds.clip(LEAST_ODDS, MOST_ODDS)
-        return odds**self._belief
+        return np.maximum(odds**self._belief, DOUBTED_ODDS)
 
     def believed(self, odds: float) -> np.ndarray:
         """Return `odds` for each mark, less for the doubted ones."""
         return odds**self._belief
 
-    def doubted(self) -> list[Mark]:
-        return [self._marks.marks[i] for i in np.flatnonzero(self._belief < 0.5)]
+    def doubted(self) -> list[int]:
+        """Return the positions of the marks that counted for little."""
+        return np.flatnonzero(self._belief < 0.5).tolist()
 
     def _by_mark(self, values: np.ndarray) -> np.ndarray:
-        return np.bincount(self._authors, values, len(self._marks.marks))
+        return np.bincount(self._authors, values, self._count)
 
     def _mean(self, values: np.ndarray) -> np.ndarray:
         """Average over each mark's cells, by their energy."""

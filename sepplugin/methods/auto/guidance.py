@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sepplugin.evidence.claims import Claims
 from sepplugin.methods.auto.bands import Bands
 from sepplugin.scene import Scene, masks
 from sepplugin.solver.fit import Schedule, Solver
@@ -12,6 +13,7 @@ from sepplugin.solver.objective import Objective
 from sepplugin.solver.parts import LowRank, random_factors
 
 GUIDE_POWER, GUIDE_GATE, EXAMPLE_GATE = 0.6, 0.5, 0.5
+"""Powers under 1, which soften an opinion so that the model and the marks can overrule it."""
 BLEND, MARK_YIELD = 0.5, 0.8
 """How much of a stem is its guide's own sound, and how much of that a mark takes back."""
 _FREE_RANK, _ITERATIONS = 8, 20
@@ -32,16 +34,17 @@ def with_guides(
     bands: Bands,
     ours: Callable[[int], np.ndarray],
     shares: np.ndarray,
-    marked: np.ndarray,
+    claims: Claims,
 ) -> Callable[[int], np.ndarray]:
     """Move each guided stem towards its guide, which knows phases that no filter can restore.
 
-    Not where the user has `marked` the cell, `(frames, bands)`: that is where a guide is wrong.
+    Not where the user has marked the cell: that is where a guide is wrong.
     """
     channels = len(scene.spectrum)
     guides = {g: guide for g, guide in scene.guides.items() if len(guide) == channels}
     if not guides:
         return ours
+    marked = np.maximum(MARK_YIELD * claims.of("dominant"), claims.of("absent")).max(axis=0)
     blend = bands.spread(BLEND * (1 - marked))
     moves = {g: blend * (guide - ours(g)) for g, guide in guides.items()}
     excess = sum(moves.values())

@@ -1,7 +1,9 @@
 """The default method, step by step. `docs/quality.md` shows what each step adds."""
 
+from collections.abc import Collection, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,28 +12,32 @@ from sepplugin.marks import Mark
 from sepplugin.methods.auto import guidance, sources
 from sepplugin.methods.auto.bands import Bands
 from sepplugin.methods.auto.classifier import Classifier
-from sepplugin.methods.auto.cues import cues
-from sepplugin.methods.auto.gates import Pressure, role_gates
-from sepplugin.methods.auto.pitch import Tracker, drawn_lines
+from sepplugin.methods.auto.cues import Cues
+from sepplugin.methods.auto.gates import Pressure, habit_gates, presence_gates, range_gates
+from sepplugin.methods.auto.pitch import Lines, Tracker
+from sepplugin.methods.auto.roles import guess_roles
 from sepplugin.methods.auto.stereo import Points, spatial_filter
 from sepplugin.methods.recipe import Recipe, schedule
 from sepplugin.models.choices import constrain
 from sepplugin.progress import stage
+from sepplugin.roles import Role
 from sepplugin.scene import Estimate, Scene, masks
 from sepplugin.solver.fit import Solver, best_of
-from sepplugin.solver.model import Factor, Model, Part
+from sepplugin.solver.model import Model, Part
 from sepplugin.solver.objective import Objective
 
-WINDOW_MS = 93.0
+WINDOW_MS = 128.0
 ITERATIONS, ROUNDS = 12, 3
-TRACKING_ODDS, FIRST_ODDS, CUE_ODDS = 3.3, 3.0, 3.3
+"""More iterations fit the mix more closely, but separate it no better."""
+ODDS = 3.3
+"""How hard a mark pushes where no fitted model says how hard it must."""
 SHARPNESS = 1.1
+"""A source's share of a cell follows its magnitude to this power."""
 CUE_BLEND = 0.5
-CUE_WEIGHT = 0.5
-CHANNELS = False
-DOUBTED = 1.0
+"""The classifier's part in the final shares."""
 LESSON = 0.3
-MOMENTUM = 0
+"""In a block of a long region, the weight of what the classifier learned from all of it."""
+RESIDUAL = True
 
 
 @dataclass
@@ -39,7 +45,7 @@ class Hearing:
     """What is taken from the sound alone, and so outlasts any change of marks."""
 
     bands: Bands
-    cues: np.ndarray
+    cues: Cues
     points: Points | None
     opinions: np.ndarray | float
 
@@ -47,7 +53,7 @@ class Hearing:
     def of(cls, scene: Scene) -> "Hearing":
         bands = Bands(scene)
         opinions = guidance.opinion_gates(scene, bands)
-        return cls(bands, cues(bands, scene.spectrum), Points.find(bands), opinions)
+        return cls(bands, Cues.of(bands, scene.spectrum), Points.find(bands), opinions)
 
 
 @dataclass
@@ -55,6 +61,7 @@ class State:
     """What a warm refit continues from, and what excerpts teach the blocks of a long region."""
 
     hearing: Hearing
+    guessed: dict[str, Role]
     tracker: Tracker
     model: Model
     classifier: Classifier
@@ -65,67 +72,83 @@ class State:
 
 def estimate(scene: Scene) -> Estimate:
     """Track pitches, fit the sources, learn their cues, and filter the mix."""
-    previous: State | None = scene.previous
-    hearing = previous.hearing if previous else Hearing.of(scene)
-    bands, marks = hearing.bands, frozenset(scene.marks.marks)
-    corrections = previous.corrections | (marks - previous.marks) if previous else frozenset()
+    hearing: Hearing = scene.previous.hearing if scene.previous else Hearing.of(scene)
+    bands, corrections = hearing.bands, _corrections(scene)
+    claims = Claims(scene.marks, bands.grid, partial=scene.settings.partial)
+    lines = [Lines.drawn(scene.marks, name, bands.grid) for name in scene.marks.sources]
     scene.progress(0.2)
 
-    claims = Claims(scene.marks, bands.grid, partial=scene.settings.partial)
+    if scene.lesson:
+        guessed = scene.lesson.guessed
+    else:
+        guessed = guess_roles(scene.marks, claims, bands, hearing.cues, lines)
+    scene = _with_roles(scene, guessed)
     pressure = Pressure(scene.marks, claims, bands, corrections)
     allowed = 1 - claims.of("absent")
-    prior = allowed * role_gates(scene.marks, bands.hertz) * hearing.opinions
-    classes = _classes(scene)
-    if scene.lesson is not None:
-        prior *= (scene.lesson.classifier.predict(hearing.cues)[classes] + 0.01) ** LESSON
-    prior /= prior.max(axis=0) + np.float32(1e-20)
+    prior = _prior(scene, hearing, claims, allowed)
 
-    tracker = copy(previous.tracker) if previous else Tracker(bands)
-    lines = [drawn_lines(scene.marks, name, bands.grid) for name in scene.marks.sources]
-    paths = tracker.follow(
+    tracker = copy(scene.previous.tracker) if scene.previous else Tracker(bands)
+    tracked = tracker.follow(
         scene.marks,
-        {g: line for g, line in enumerate(lines) if _one_note_at_a_time(scene, g, line[1])},
-        (pressure.push(prior, TRACKING_ODDS), claims.of("dominant")),
+        {g: line for g, line in enumerate(lines) if _one_note_at_a_time(scene, g, line)},
+        (pressure.push(prior, ODDS), claims.of("dominant")),
         scene.rng,
         stage(scene.progress, 0.2, 0.5),
     )
-    for source, path in paths.items():
-        lines[source] = path[None], np.ones((1, len(path)), np.float32)
-    model, shares = _fit(scene, bands, prior, pressure, lines, set(paths))
+    lines = [tracked.get(g, line) for g, line in enumerate(lines)]
+    # A guessed voice may be an instrument that plays more than its line.
+    complete = [
+        g for g in tracked if not RESIDUAL or guessed.get(scene.marks.sources[g]) != "voice"
+    ]
+    prior = _opened(prior * habit_gates(scene.marks, hearing.cues))
+    model, shares = _fit(scene, bands, prior, pressure, lines, complete)
 
-    taught = np.array([shares[classes == c].sum(axis=0) for c in range(classes.max() + 1)])
-    start = previous.classifier if previous else None
-    weight = bands.power**CUE_WEIGHT * bands.widths
-    classifier = Classifier.train(hearing.cues, taught, weight, scene.rng, start)
-    heard = classifier.predict(hearing.cues)[classes] * allowed
-    if len(taught) < len(shares):
-        heard *= (shares + 1e-9) / (taught[classes] + 1e-9)
-    heard = masks(pressure.push(heard, pressure.believed(CUE_ODDS)))
-    shares += CUE_BLEND * (heard - shares)
+    classifier, heard = _listen_for_cues(scene, hearing, shares)
+    shares += CUE_BLEND * (masks(pressure.push(heard * allowed, pressure.believed(ODDS))) - shares)
     scene.progress(0.95)
 
     spectrum = spatial_filter(scene.spectrum, bands, shares, allowed, hearing.points)
+    spectrum = guidance.with_guides(scene, bands, spectrum, shares, claims)
+    marks = frozenset(scene.marks.marks)
+    state = State(hearing, guessed, tracker, model, classifier, marks, corrections)
+    return Estimate(spectrum, state, doubted=pressure.doubted())
+
+
+def _corrections(scene: Scene) -> frozenset[Mark]:
+    """Return the marks that answer a result: a guide, the last fit, or else an earlier run."""
+    marks = scene.marks.marks
     if scene.guides:
-        marked = np.maximum(guidance.MARK_YIELD * claims.of("dominant"), 1 - allowed).max(axis=0)
-        spectrum = guidance.with_guides(scene, bands, spectrum, shares, marked)
-    state = State(hearing, tracker, model, classifier, marks, corrections)
-    return Estimate(spectrum, state, notes=[_doubt(mark) for mark in pressure.doubted()])
+        return frozenset(marks)
+    if scene.previous:
+        return scene.previous.corrections | (frozenset(marks) - scene.previous.marks)
+    return frozenset(marks[-1:])
 
 
-def _classes(scene: Scene) -> np.ndarray:
-    """Return each source's class for the cues, which can't tell melody instruments apart."""
-    pitched = [scene.marks.role(name) == "pitched" for name in scene.marks.sources]
-    labels = [pitched.index(True) if alike else g for g, alike in enumerate(pitched)]
-    return np.unique(labels, return_inverse=True)[1]
+def _with_roles(scene: Scene, guessed: dict[str, Role]) -> Scene:
+    """Set the `guessed` roles. A model that was fitted under others is no use to start from."""
+    marks = scene.marks.model_copy(update={"roles": scene.marks.roles | guessed})
+    alike = scene.previous and scene.previous.guessed == guessed
+    return replace(scene, marks=marks, previous=scene.previous if alike else None)
 
 
-def _one_note_at_a_time(scene: Scene, source: int, strengths: np.ndarray) -> bool:
-    """Go by the role, unless the source's lines or MIDI notes often make chords."""
-    sounding = (strengths > 0).sum(axis=0)
-    chords = (sounding > 1).sum() > 0.3 * (sounding > 0).sum()
-    return (
-        scene.marks.role(scene.marks.sources[source]) in ("voice", "pitched", "bass") and not chords
-    )
+def _prior(scene: Scene, hearing: Hearing, claims: Claims, allowed: np.ndarray) -> np.ndarray:
+    """Return the gates from all evidence but the `dominant` marks."""
+    prior = allowed * range_gates(scene.marks, hearing.bands.hertz)
+    prior *= hearing.opinions * presence_gates(scene.marks, claims)
+    if scene.lesson:
+        prior *= (scene.lesson.classifier.predict(hearing.cues)[_classes(scene)] + 0.01) ** LESSON
+    return _opened(prior)
+
+
+def _opened(gates: np.ndarray) -> np.ndarray:
+    """Scale `gates`, in place, so that each cell is fully open to some source."""
+    gates /= gates.max(axis=0) + np.float32(1e-20)
+    return gates
+
+
+def _one_note_at_a_time(scene: Scene, source: int, lines: Lines) -> bool:
+    role = scene.marks.role(scene.marks.sources[source])
+    return role in ("voice", "pitched", "bass") and not lines.chords
 
 
 def _fit(
@@ -133,48 +156,62 @@ def _fit(
     bands: Bands,
     prior: np.ndarray,
     pressure: Pressure,
-    lines: list[tuple[np.ndarray, np.ndarray]],
-    tracked: set[int],
+    lines: Sequence[Lines],
+    complete: Collection[int],
 ) -> tuple[Model, np.ndarray]:
-    """Fit in a few rounds, setting the marks' pressure anew after each. Return the shares too."""
+    """Fit in a few rounds, setting the marks' pressure anew after each. Return the shares too.
+
+    The channels are summed: one position a source, as in cluster NTF, adds nothing to what the
+    cues and the stereo filter make of them.
+    """
     settings = scene.settings
-    data = (bands.channels if CHANNELS else bands.power[None]) ** np.float32(sources.POWER / 2)
-    data /= data.mean() + np.float32(1e-20)
-    beta = 1 if settings.beta is None else settings.beta
-    objective = Objective(data, beta, floor=1e-6, gates=pressure.push(prior, FIRST_ODDS))
-    objective = Recipe(gains="none").under(settings).penalised(objective, settings.sparsity_frames)
-    hint = data.mean(axis=0) / scene.sources
+    data = bands.power ** np.float32(sources.POWER / 2)
+    data /= data.mean()
+    recipe = Recipe(gains="none", beta=1, iterations=ITERATIONS).under(settings)
+    objective = Objective(data[None], recipe.beta, floor=1e-6, gates=pressure.push(prior, ODDS))
+    objective = recipe.penalised(objective, settings.sparsity_frames)
+    plan = replace(schedule(settings, -(-recipe.iterations // ROUNDS)), momentum=0)
+    hint = data / scene.sources
 
     def start() -> Model:
         parts: list[Part] = []
         for g, line in enumerate(lines):
-            parts += sources.source_parts(scene, bands, g, hint, line, tracked=g in tracked)
+            parts += sources.source_parts(scene, bands, g, hint, line, complete=g in complete)
         constrain(scene, parts, objective, bands.hertz, sources.POWER)
-        gains = Factor(np.ones((len(data), len(parts))), learn=len(data) > 1)
-        model = Model(parts, gains, bins=data.shape[2])
+        model = Model.mono(parts, bins=data.shape[1])
         if earlier := scene.previous or scene.lesson:
             sources.carry_over(model, earlier.model, same_frames=scene.previous is not None)
         return model
 
-    rounds = 1 if scene.previous else ROUNDS
-    plan = schedule(settings, -(-(settings.iterations or ITERATIONS) // ROUNDS))
-    plan = replace(plan, momentum=MOMENTUM)
-    for done in range(rounds):
-        progress = stage(scene.progress, 0.5 + 0.3 * done / rounds, 0.5 + 0.3 * (done + 1) / rounds)
-        if not done:
-            model = best_of(settings.restarts, objective, start, plan, progress)
-        else:
-            objective.gates = pressure.push(prior, odds)
-            Solver(objective, model, plan).run(progress)
-        weights = (
-            model.images().sum(axis=1) ** np.float32(SHARPNESS / sources.POWER) + 1e-12
-        ) * prior
-        odds = pressure.odds(weights)
-    return model, masks(pressure.push(weights, np.maximum(odds, DOUBTED)))
+    def weights() -> np.ndarray:
+        return (model.images()[:, 0] ** np.float32(SHARPNESS / sources.POWER) + 1e-12) * prior
+
+    steps = np.linspace(0.5, 0.8, 2 if scene.previous else ROUNDS + 1)
+    first, *later = (stage(scene.progress, *ends) for ends in pairwise(steps))
+    model = best_of(settings.restarts, objective, start, plan, first)
+    for progress in later:
+        objective.gates = pressure.push(prior, pressure.odds(weights()))
+        Solver(objective, model, plan).run(progress)
+    fitted = weights()
+    return model, masks(pressure.push(fitted, pressure.odds(fitted)))
 
 
-def _doubt(mark: Mark) -> str:
-    return (
-        f"The mark for {mark.source} from {mark.start:.2f} to {mark.end:.2f} s sounds like another "
-        "source, so it counted for little. If it is right, mark the place a second time."
-    )
+def _listen_for_cues(
+    scene: Scene, hearing: Hearing, shares: np.ndarray
+) -> tuple[Classifier, np.ndarray]:
+    """Teach a classifier the model's `shares`. Return it, and the shares as it hears them."""
+    classes = _classes(scene)
+    taught = np.array([shares[classes == c].sum(axis=0) for c in range(classes.max() + 1)])
+    start = scene.previous.classifier if scene.previous else None
+    classifier = Classifier.train(hearing.cues, taught, hearing.bands.weight, scene.rng, start)
+    heard = classifier.predict(hearing.cues)[classes]
+    if len(taught) < len(shares):
+        heard *= (shares + 1e-9) / (taught[classes] + 1e-9)
+    return classifier, heard
+
+
+def _classes(scene: Scene) -> np.ndarray:
+    """Return each source's class for the cues, which can't tell melody instruments apart."""
+    pitched = [scene.marks.role(name) == "pitched" for name in scene.marks.sources]
+    labels = [pitched.index(True) if alike else g for g, alike in enumerate(pitched)]
+    return np.unique(labels, return_inverse=True)[1]

@@ -28,17 +28,35 @@ PITCHES = 27.5 * 2 ** (np.arange(7 * STEPS_PER_OCTAVE + 1) / STEPS_PER_OCTAVE)
 
 TOP_HZ = 4000
 POWER, WHITENING = 0.9, 0.5
-ITERATIONS = 15
-RANK, SHAPES = 6, 8
-BUMPS = {"voice": 20, "pitched": 8, "bass": 20}
-SLOPE, LEAP = 0.4, {"voice": 4.0, "pitched": 8.0, "bass": 4.0}
-"""What it costs a line to move by one step of the search, and to leap anywhere."""
-LINE_OCTAVES, LINE_START, LINE_PULL = 0.08, 300, 5.0
-CENTRE = {"voice": 0.0, "pitched": 3.0, "bass": 0.0}
-MARKED = {"voice": 0.0, "pitched": 1.0, "bass": 0.0}
-HABIT, REGISTER = 0.5, 0.5
-STRIDE = 1
+ITERATIONS, RANK, SHAPES = 15, 6, 8
+LINE_OCTAVES = 0.08
+"""How far a drawn line may be off."""
+LINE_START, LINE_PULL = 300, 5.0
+"""How much a drawn line favours its pitches at the start of the fit, and in the search."""
+SLOPE = 0.4
+"""What it costs a line to move by one step of the search."""
+REGISTER = 0.5
+"""The weight of a source's usual register in the search."""
 _LANES = 8
+
+
+@dataclass(frozen=True)
+class _Manner:
+    """How a role is followed."""
+
+    bumps: int
+    """The detail of its envelope."""
+    leap: float
+    """What it costs its line to go anywhere."""
+    keeps_register: bool
+    """Whether it favours the middle of its compass, and the heights at which it is marked."""
+
+
+_MANNERS = {
+    "voice": _Manner(20, 4.0, keeps_register=False),
+    "bass": _Manner(20, 4.0, keeps_register=False),
+    "pitched": _Manner(8, 8.0, keeps_register=True),
+}
 
 
 def excitations(
@@ -59,28 +77,46 @@ def random_envelope(
     return colours, rng.uniform(0.5, 1.5, (shapes, len(bumps))), bumps
 
 
-def drawn_lines(marks: Marks, name: str, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """Return a source's pitch lines as `(lanes, frames)` of rows in `PITCHES`, and of strengths.
+@dataclass(frozen=True)
+class Lines:
+    """A source's pitches. Lines that sound together lie in different lanes."""
 
-    Lines that sound together get different lanes. The strength is 0 where a lane is empty.
-    """
-    rows = np.zeros((_LANES, len(grid.times)))
-    strengths = np.zeros(rows.shape, np.float32)
-    for mark in marks.marks:
-        if isinstance(mark, Pitch) and mark.source == name and mark.claim != "absent":
-            frames, hertz = pitch_line(mark, grid)
-            place = (strengths[:, frames] > 0).argmin(axis=0), np.arange(frames.start, frames.stop)
-            rows[place] = STEPS_PER_OCTAVE * np.log2(hertz / PITCHES[0])
-            strengths[place] = mark.strength
-    used = strengths.any(axis=1)
-    return rows[used].round().clip(0, len(PITCHES) - 1).astype(int), strengths[used]
+    rows: np.ndarray
+    """`(lanes, frames)`, of `PITCHES`."""
+    strengths: np.ndarray
+    """Likewise; 0 where a lane is empty."""
+
+    @classmethod
+    def drawn(cls, marks: Marks, name: str, grid: Grid) -> "Lines":
+        """Return the lines that were drawn for the source `name`, or came as its MIDI notes."""
+        rows = np.zeros((_LANES, len(grid.times)))
+        strengths = np.zeros(rows.shape, np.float32)
+        for mark in marks.marks:
+            if isinstance(mark, Pitch) and mark.source == name and mark.claim != "absent":
+                frames, hertz = pitch_line(mark, grid)
+                lanes = (strengths[:, frames] > 0).argmin(axis=0)
+                place = lanes, np.arange(frames.start, frames.stop)
+                rows[place] = STEPS_PER_OCTAVE * np.log2(hertz / PITCHES[0])
+                strengths[place] = mark.strength
+        used = strengths.any(axis=1)
+        return cls(rows[used].round().clip(0, len(PITCHES) - 1).astype(int), strengths[used])
+
+    @property
+    def coverage(self) -> float:
+        """The share of the frames that have a line."""
+        return float(self.strengths.any(axis=0).mean())
+
+    @property
+    def chords(self) -> bool:
+        """Whether lines often sound together."""
+        return bool(((self.strengths > 0).sum(axis=0) > 1).mean() > 0.3 * self.coverage)
 
 
 @dataclass
 class _Search:
     """One source's search."""
 
-    role: str
+    manner: _Manner
     rows: np.ndarray
     drawn: np.ndarray
     """`(frames, rows)`: nearness to a drawn line."""
@@ -89,7 +125,7 @@ class _Search:
 
 
 class Tracker:
-    """Finds `paths`: for each source in `lines`, a row of `PITCHES` in each frame."""
+    """Finds one pitch in each frame for some of the sources. A shallow copy is independent."""
 
     def __init__(self, bands: Bands) -> None:
         self._bands = bands
@@ -106,13 +142,14 @@ class Tracker:
     def follow(
         self,
         marks: Marks,
-        lines: dict[int, tuple[np.ndarray, np.ndarray]],
+        lines: dict[int, Lines],
         evidence: tuple[np.ndarray, np.ndarray],
         rng: np.random.Generator,
         progress: Progress,
-    ) -> dict[int, np.ndarray]:
-        """Return the paths. `evidence` is the gates and the strength of the `dominant` marks.
+    ) -> dict[int, Lines]:
+        """Return a whole line for each source in `lines`, which holds what was drawn of it.
 
+        `evidence` is the gates and the strength of the `dominant` marks.
         Asked again, it listens again only to the frames whose evidence has changed.
         """
         if not lines:
@@ -121,13 +158,11 @@ class Tracker:
         searches = {g: self._search(marks, g, lines[g], dominant) for g in lines}
         frames = self._changed_frames(gates, searches)
         if len(frames):
-            for source, salience in self._listen(frames, gates, searches, rng, progress).items():
-                whole = self._salience.get(source) if len(frames) < len(self._data) else None
-                self._salience[source] = (
-                    salience if whole is None else _with(whole, frames, salience)
-                )
-        self._gates, self._searches = gates, searches
-        return {g: _best_line(self._salience[g], search) for g, search in searches.items()}
+            heard = self._listen(frames, gates, searches, rng, progress)
+            self._salience = {g: _with(self._salience.get(g), frames, heard[g]) for g in heard}
+        self._gates, self._searches = gates.copy(), searches
+        paths = {g: _best_line(self._salience[g], search) for g, search in searches.items()}
+        return {g: Lines(p[None], np.ones((1, len(p)), np.float32)) for g, p in paths.items()}
 
     def _changed_frames(self, gates: np.ndarray, searches: dict[int, _Search]) -> np.ndarray:
         before = self._searches
@@ -142,31 +177,28 @@ class Tracker:
             changed |= (search.drawn != before[source].drawn).any(axis=1)
         return np.flatnonzero(changed)
 
-    def _search(
-        self, marks: Marks, source: int, lines: tuple[np.ndarray, np.ndarray], dominant: np.ndarray
-    ) -> _Search:
+    def _search(self, marks: Marks, source: int, lines: Lines, dominant: np.ndarray) -> _Search:
         name = marks.sources[source]
         role = marks.role(name)
         low, high = np.searchsorted(PITCHES, compass(name, role))
-        if len(marked := lines[0][lines[1] > 0]):  # the user may know better than the name
+        if len(marked := lines.rows[lines.strengths > 0]):  # the user may know better than the name
             least, most = np.percentile(marked, [10, 90]).astype(int)
             low, high = max(0, min(low, least - 10)), min(len(PITCHES), max(high, most + 10))
         rows = np.arange(low - low % 2, high, 2)
         drawn = np.zeros((len(self._data), len(rows)), np.float32)
-        for row, strength in zip(*lines, strict=True):
+        for row, strength in zip(lines.rows, lines.strengths, strict=True):
             octaves = (rows - row[:, None]).astype(np.float32) / STEPS_PER_OCTAVE
             near = np.exp(-0.5 * np.minimum((octaves / LINE_OCTAVES) ** 2, 50))
             drawn = np.maximum(drawn, strength[:, None] * near)
 
-        register = np.exp(-CENTRE[role] * np.linspace(-1, 1, len(rows)) ** 2)
-        if len(marked):
-            register *= _habit(drawn.sum(axis=0))
-        if MARKED[role]:
+        register = _habit(drawn.sum(axis=0))
+        if _MANNERS[role].keeps_register:
             held = (dominant * self._data).sum(axis=1) / self._data.sum(axis=0)
             held = [np.interp(PITCHES, self._bands.hertz[: self._top], share) for share in held]
             held = gaussian_filter1d(held, 10, axis=1) + 0.02
-            register *= (held[source] / held.sum(axis=0))[rows] ** MARKED[role]
-        return _Search(role, rows, drawn, register / register.mean())
+            middle = np.exp(-3 * np.linspace(-1, 1, len(rows)) ** 2)
+            register = register * middle * (held[source] / held.sum(axis=0))[rows]
+        return _Search(_MANNERS[role], rows, drawn, register / register.mean())
 
     def _listen(
         self,
@@ -177,8 +209,6 @@ class Tracker:
         progress: Progress,
     ) -> dict[int, np.ndarray]:
         """Return the share of each of `frames` that each source's pitches explain."""
-        count = len(frames)
-        frames = frames[::STRIDE]
         data, gates = self._data[frames], np.ascontiguousarray(gates[:, frames])
         level = data.sum(axis=1, keepdims=True)
         parts: list[Part] = []
@@ -193,7 +223,7 @@ class Tracker:
             notes = search.register * (1 + LINE_START * search.drawn[frames])
             notes = np.column_stack([notes, np.ones(len(frames))])
             notes *= level / len(gates) / notes.sum(axis=1, keepdims=True)
-            bumps = smooth_envelopes(self._bands.hertz[: self._top], BUMPS[search.role])
+            bumps = smooth_envelopes(self._bands.hertz[: self._top], search.manner.bumps)
             envelope = random_envelope(len(frames), SHAPES, bumps, rng)
             parts.append(SourceFilter(source, (notes, spectra), envelope))
         for part, known in zip(parts, self._parts, strict=False):
@@ -206,13 +236,13 @@ class Tracker:
         for part in parts:
             if isinstance(part, SourceFilter):
                 heard = (part.envelope(slice(None)) * gates[part.source]) @ part.combs.T
-                salience[part.source] = (part.notes.values * heard / level)[:, :-1].repeat(
-                    STRIDE, axis=0
-                )[:count]
+                salience[part.source] = (part.notes.values * heard / level)[:, :-1]
         return salience
 
 
-def _with(whole: np.ndarray, frames: np.ndarray, values: np.ndarray) -> np.ndarray:
+def _with(whole: np.ndarray | None, frames: np.ndarray, values: np.ndarray) -> np.ndarray:
+    if whole is None:
+        return values
     whole = whole.copy()
     whole[frames] = values
     return whole
@@ -227,9 +257,9 @@ def _habit(use: np.ndarray) -> np.ndarray:
 def _best_line(salience: np.ndarray, search: _Search) -> np.ndarray:
     """Find a line, then find it again preferring the register in which it mostly lay."""
     score = np.log(salience + 1e-3) + LINE_PULL * search.drawn + REGISTER * np.log(search.register)
-    path = _viterbi(score, SLOPE, LEAP[search.role])
+    path = _viterbi(score, SLOPE, search.manner.leap)
     use = np.bincount(path, salience[np.arange(len(path)), path], len(search.rows))
-    return search.rows[_viterbi(score + HABIT * np.log(_habit(use)), SLOPE, LEAP[search.role])]
+    return search.rows[_viterbi(score + REGISTER * np.log(_habit(use)), SLOPE, search.manner.leap)]
 
 
 def _viterbi(score: np.ndarray, slope: float, leap: float) -> np.ndarray:

@@ -4,23 +4,30 @@ import numpy as np
 
 from sepplugin.harmonics import smooth_envelopes
 from sepplugin.methods.auto.bands import Bands
-from sepplugin.methods.auto.pitch import PITCHES, excitations, random_envelope
+from sepplugin.methods.auto.pitch import (
+    PITCHES,
+    STEPS_PER_OCTAVE,
+    Lines,
+    excitations,
+    random_envelope,
+)
 from sepplugin.models.choices import chosen_part
 from sepplugin.scene import Scene
 from sepplugin.solver.model import Model, Part
 from sepplugin.solver.parts import LowRank, random_factors
-from sepplugin.solver.pitched import Melody
+from sepplugin.solver.pitched import Instrument, Melody
 
 POWER = 1.2
 """The model fits magnitudes raised to this."""
 RANK, SHAPES, BUMPS = 10, 12, 40
-NEAR = {"voice": 4}
 ECHOES, ECHO = (2, 4, 7, 11), 0.1
-"""A note may still ring this many frames later."""
-BREATH = {"voice": 0.1}
-SKIRT = {"voice": 0.1}
-TILT, NOISE_HZ = 1.3, 300
-CHORD_REST = 0.3
+"""A note may still ring this many frames later, and starts out at this level there."""
+PARTIALS = 24
+"""An instrument learns the level of this many harmonics of each semitone."""
+BESIDE_LINES = 0.3
+"""The starting level of a source's free templates, if it has pitch lines too."""
+_VOICE, _INSTRUMENT = (4, 0.1, 0.1), (3, 0.02, 0.03)
+"""How many steps it strays from its line; the level of its noise; that of its peaks' skirts."""
 
 
 def source_parts(
@@ -28,22 +35,21 @@ def source_parts(
     bands: Bands,
     source: int,
     hint: np.ndarray,
-    lines: tuple[np.ndarray, np.ndarray],
+    lines: Lines,
     *,
-    tracked: bool,
+    complete: bool,
 ) -> list[Part]:
     """Return a source's starting parts, given a rough idea of it, `(frames, bands)`.
 
-    `lines` are its pitches and their strengths, `(lanes, frames)`. A `tracked` line is all that
-    the source plays; beside drawn lines or MIDI notes it also gets free templates.
+    Unless its `lines` are `complete`, that is, all that it plays, it also gets free templates.
     """
     if scene.settings.model and (part := chosen_part(scene, source, hint, bands.hertz, POWER)):
         return [part]
     parts: list[Part] = []
-    if len(lines[0]):
+    if len(lines.rows):
         parts.append(_melody(scene, bands, source, hint, lines))
-    if not tracked:
-        rank, share = scene.settings.rank or RANK, CHORD_REST if parts else 1
+    if not complete:
+        rank, share = scene.settings.rank or RANK, BESIDE_LINES if parts else 1
         activations, templates = random_factors(hint, rank, scene.rng, share=share)
         if source in scene.examples:
             templates = np.vstack([e.at(bands.hertz, POWER) for e in scene.examples[source]])
@@ -67,27 +73,35 @@ def carry_over(model: Model, old: Model, *, same_frames: bool) -> None:
                 if isinstance(part, Melody) and isinstance(before, Melody) and factor is part.notes:
                     kept = np.where(part.candidates == before.candidates, kept, factor.values)
                 factor.values = kept
+        part.normalize()
 
 
-def _melody(
-    scene: Scene, bands: Bands, source: int, hint: np.ndarray, lines: tuple[np.ndarray, np.ndarray]
-) -> Melody:
+def _melody(scene: Scene, bands: Bands, source: int, hint: np.ndarray, lines: Lines) -> Melody:
     """In each frame: the pitches near each line, the line's echoes, and noise."""
     role = scene.marks.role(scene.marks.sources[source])
-    frames, near = np.arange(len(hint)), NEAR.get(role, 3)
+    near, noise, skirt = _VOICE if role == "voice" else _INSTRUMENT
+    frames = np.arange(len(hint))
     offsets = np.arange(-near, near + 1)
     closeness = np.exp(-0.5 * (offsets / (0.6 * near)) ** 2)
     candidates, notes = [], []
-    for rows, strengths in zip(*lines, strict=True):
+    for rows, strengths in zip(lines.rows, lines.strengths, strict=True):
         candidates.append((rows[:, None] + offsets).clip(0, len(PITCHES) - 1))
         notes.append(strengths[:, None] * closeness / closeness.sum())
         earlier = (frames[:, None] - ECHOES).clip(0)
         candidates.append(rows[earlier])
         notes.append(strengths[earlier] * ECHO)
     candidates.append(np.full((len(hint), 1), len(PITCHES)))
-    notes.append(np.full((len(hint), 1), BREATH.get(role, 0.02)))
+    notes.append(np.full((len(hint), 1), noise))
     every = np.arange(len(PITCHES))
-    spectra = excitations(bands, every, skirt=SKIRT.get(role, 0.03), tilt=TILT, noise_hz=NOISE_HZ)
-    levels = np.hstack(notes) * hint.sum(axis=1, keepdims=True) / len(lines[0])
+    spectra = excitations(bands, every, skirt=skirt, tilt=1.3, noise_hz=300)
+    levels = np.hstack(notes) * hint.sum(axis=1, keepdims=True) / len(lines.rows)
     envelope = random_envelope(len(hint), SHAPES, smooth_envelopes(bands.hertz, BUMPS), scene.rng)
-    return Melody(source, (levels, spectra), envelope, np.hstack(candidates))
+    if role in ("voice", "bass"):
+        return Melody(source, (levels, spectra), envelope, np.hstack(candidates))
+    # Noise, the last row, goes as a note of its own with a single partial.
+    semitones = np.append(
+        (every + 2) * 12 // STEPS_PER_OCTAVE, 12 * len(every) // STEPS_PER_OCTAVE + 1
+    )
+    harmonics = np.rint(bands.hertz / np.append(PITCHES, np.inf)[:, None]).clip(1, PARTIALS) - 1
+    groups = semitones[:, None] * PARTIALS + harmonics.astype(int)
+    return Instrument(source, (levels, spectra), envelope, np.hstack(candidates), groups)

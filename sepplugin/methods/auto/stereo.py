@@ -15,12 +15,15 @@ from sepplugin.jit import kernel
 from sepplugin.methods.auto.bands import Bands, blur
 from sepplugin.threads import frame_blocks, in_parallel
 
-SHARP, SMOOTH, FLOOR = 4, 10, 1e-3
+SMOOTH, FLOOR = 10, 1e-3
+"""A source's place among the channels is averaged over this many bands, and blurred by this."""
 COHERENT = 0.995
 LEAST_PEAK, LEAST_POINTS = 0.02, 0.12
 """The share of the sound that one pan position must hold, and that all together must."""
-POINT_FLOOR, DIFFUSE, DOUBT = 1e-4, 0.003, 0.02
-ITERATIONS, PULL = 10, 0.15
+POINT_FLOOR, DIFFUSE = 1e-4, 0.003
+"""How much of a panned source lies just beside its position, and how much anywhere."""
+ITERATIONS, PULL, DOUBT = 10, 0.15, 0.02
+"""For the panned sources' levels: the pull to the shares, and the least that a share counts."""
 _DEGREES = 180
 
 
