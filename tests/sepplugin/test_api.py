@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from sepplugin import Cancelled, InputError, separate
@@ -73,19 +73,18 @@ def test_silence_gives_silence(method):
 
 
 @every_method
-@settings(max_examples=3)
-@given(decibels=st.sampled_from([-80, 90.3]) | st.floats(-300, 300), sign=st.sampled_from([-1, 1]))
-def test_gain_and_polarity_do_not_matter(method, decibels, sign):
-    gain = sign * 10 ** (decibels / 20)
-    assert sdr(stacked(MIX, method), stacked(MIX * gain, method) / gain) > 40
+def test_gain_and_polarity_do_not_matter(method):
+    expected, rng = stacked(MIX, method), np.random.default_rng(0)
+    for gain in [1e-4, -32768, *(10 ** rng.uniform(-15, 15, 2))]:
+        assert sdr(expected, stacked(MIX * gain, method) / gain) > 40, gain
 
 
 @every_method
-@settings(max_examples=3)
-@given(order=st.just([1, 0]) | st.permutations(range(3)) | st.permutations(range(6)))
-def test_the_order_of_the_channels_does_not_matter(method, order):
-    gains = np.random.default_rng(0).uniform(0.2, 1, (len(order), 2))
-    mix = gains @ np.vstack([*duet(SECONDS, pans=None).values()])
+@pytest.mark.parametrize("channels", [2, 3, 6])
+def test_the_order_of_the_channels_does_not_matter(method, channels):
+    rng = np.random.default_rng(channels)
+    mix = rng.uniform(0.2, 1, (channels, 2)) @ np.vstack([*duet(SECONDS, pans=None).values()])
+    order = np.roll(range(channels), rng.integers(1, channels))
     assert sdr(stacked(mix, method)[:, order], stacked(mix[order], method)) > 40
 
 

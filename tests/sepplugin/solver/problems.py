@@ -6,7 +6,7 @@ from sepplugin.solver.grouping import spread_gains
 from sepplugin.solver.model import Factor, Model
 from sepplugin.solver.objective import GroupSparsity, Objective, Targets
 from sepplugin.solver.parts import LowRank, Spread
-from sepplugin.solver.pitched import Melody, SourceFilter
+from sepplugin.solver.pitched import Instrument, Melody, SourceFilter
 
 SOURCES, FRAMES, BINS, RANK = 3, 261, 19, 2
 STRUCTURES = {
@@ -19,6 +19,7 @@ STRUCTURES = {
     "cntf, 3 channels": ("cluster", 3),
     "cntf, 6 channels": ("cluster", 6),
     "pitched, 4 channels": ("pitched", 4),
+    "instrument": ("instrument", 1),
 }
 ALL_TERMS = "gates", "targets", "blocks"
 
@@ -40,12 +41,14 @@ def make_model(structure, seed=0):
         parts = [Spread(g, *low_rank(), 2 * values(channels, RANK)) for g in range(SOURCES)]
         return Model(parts, spread_gains(channels, SOURCES), bins=BINS)
     parts = [LowRank(g, *low_rank()) for g in range(1 if kind == "one part" else SOURCES)]
-    if kind in ("one part", "sum"):
-        return Model.mono(parts, bins=BINS)
-    if kind == "pitched":
+    if kind in ("pitched", "instrument"):
         candidates = rng.integers(7, size=(FRAMES, 3))
         parts[0] = SourceFilter(0, (values(FRAMES, 7), values(7, BINS)), envelope())
-        parts += [Melody(1, (values(FRAMES, 3), values(7, BINS)), envelope(), candidates)]
+        melody = 1, (values(FRAMES, 3), values(7, BINS)), envelope(), candidates
+        groups = rng.integers(5, size=(7, BINS))
+        parts += [Melody(*melody) if kind == "pitched" else Instrument(*melody, groups)]
+    if kind in ("one part", "sum", "instrument"):
+        return Model.mono(parts, bins=BINS)
     return Model(parts, Factor(2 * values(channels, len(parts))), bins=BINS)
 
 

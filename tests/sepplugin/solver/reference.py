@@ -8,7 +8,7 @@ from itertools import zip_longest
 import numpy as np
 
 from sepplugin.solver.parts import LowRank, Spread
-from sepplugin.solver.pitched import Melody, SourceFilter
+from sepplugin.solver.pitched import Instrument, Melody, SourceFilter
 
 
 def divergence(x, y, beta):
@@ -34,8 +34,11 @@ def formula(part):
     envelope = {"nr": part.colours, "rb": part.shapes, "bf": part.bumps} | one_plane
     if type(part) is SourceFilter:
         return {"nj": part.notes, "jf": part.combs} | envelope
-    assert type(part) is Melody
-    return {"nj": part.notes, "njf": part.combs[part.candidates]} | envelope
+    if type(part) is Melody:
+        return {"nj": part.notes, "njf": part.combs[part.candidates]} | envelope
+    assert type(part) is Instrument
+    by_partial = part._plain[..., None] * np.eye(len(part.partials.values))[part._groups]
+    return {"nj": part.notes, "njfq": by_partial[part.candidates], "q": part.partials} | envelope
 
 
 class Reference:

@@ -81,7 +81,7 @@ def fused_gradients(objective, model):
     "terms", [(), ["groups"], ALL_TERMS], ids=["alone", "group sparsity", "all terms"]
 )
 @pytest.mark.parametrize("beta", [0, 1, 2.5])
-@pytest.mark.parametrize("structure", ["nmf", "ntf, stereo", "pitched, 4 channels"])
+@pytest.mark.parametrize("structure", ["nmf", "ntf, stereo", "pitched, 4 channels", "instrument"])
 def test_gradients_match_finite_differences(structure, beta, terms):
     objective, model = make_problem(structure, beta, terms)
     reference = Reference(objective, model)
