@@ -145,7 +145,7 @@ class Settings:
         "Frames that this penalty takes together; over 1 is block sparsity.",
         1,
         1000,
-        methods=_FACTORED,
+        methods=_FITTED,
     )
     model: str = _row(
         str,

@@ -33,7 +33,7 @@ DESIGNS = {
     "4 x 8, raw and frequency, neighbours": (_thesis(8, "raw", "neighbours", True), 0.138),
     "4 x 32, log Gabor, forest": (_thesis(32, "log-gabor", "forest"), 0.137),
     "4 x 32, log Gabor, neighbours": (_thesis(32, "log-gabor", "neighbours"), 0.137),
-    "The default: that forest, with frequency": (Design(), None),
+    "The default: 4 x 16, log and frequency, forest": (Design(), None),
     "The default, without averaging": (Design(averaged=False), None),
 }
 
@@ -78,7 +78,7 @@ def main() -> None:
     ) -> list[Any]:
         error = f"{np.mean(errors):.3f} ± {np.std(errors):.3f}"
         theirs = [f"{paper:.3f}", f"{1 - paper / THESIS_CHANCE:.0%}"] if paper else ["", ""]
-        return [name, error, f"{1 - np.mean(errors) / even:.0%}", *theirs, score]
+        return [name, error, f"{1 - np.mean(errors) / even:z.0%}", *theirs, score]
 
     halved = np.mean(
         [sdr(s, sum(song.values()) / 2) for song in songs.values() for s in song.values()]

@@ -11,11 +11,11 @@ LARGEST_PATCH = 64
 
 @dataclass(frozen=True, kw_only=True)
 class Design:
-    """The thesis's detector "4 32 loggabor rf avg", told each cell's frequency too."""
+    """By default a forest on log patches (thesis 4.5.1), told each cell's frequency too."""
 
-    patch: tuple[int, int] = (4, 32)
+    patch: tuple[int, int] = (4, 16)
     """Frames by bins."""
-    features: str = "log-gabor"
+    features: str = "log"
     learner: str = "forest"
     averaged: bool = True
     """Learn the mean mask around a cell rather than the cell's own (4.3.5)."""

@@ -9,7 +9,7 @@ import numpy as np
 from sepplugin.consistent import consistent
 from sepplugin.methods.targets import scene_targets
 from sepplugin.models.choices import chosen_part, constrain
-from sepplugin.parameters import Settings
+from sepplugin.parameters import PARAMETERS, Settings
 from sepplugin.progress import Progress, stage
 from sepplugin.scene import Estimate, Scene, wiener
 from sepplugin.solver.fit import Schedule, Solver, best_of
@@ -123,7 +123,7 @@ class Recipe:
         if self.gains == "component":
             gains = spread_gains(channels, len(parts))
         elif channels > 1:
-            gains = Factor(scene.rng.uniform(0.5, 1.5, (channels, len(parts))))
+            gains = Factor(_random_gains(scene, (channels, len(parts))))
         else:
             gains = Factor(np.ones((1, len(parts))), learn=False)
         model = Model(parts, gains, bins=bins)
@@ -154,7 +154,7 @@ class Recipe:
             )
             activations, _ = random_factors(hint, len(templates), scene.rng)
         if self.gains == "component":
-            gains = scene.rng.uniform(0.5, 1.5, (channels, len(templates)))
+            gains = _random_gains(scene, (channels, len(templates)))
             return Spread(source, activations, templates, gains)
         return LowRank(source, activations, templates)
 
@@ -169,7 +169,9 @@ class Fitted:
 
 
 def schedule(settings: Settings, iterations: int) -> Schedule:
-    """Return the iteration plan that `settings` ask for."""
+    """Return the iteration plan that `settings` ask for, as far as their method heeds them."""
+    unheeded = (n for n in ("unstick", "temper") if settings.method not in PARAMETERS[n].methods)
+    settings = settings.updated(dict.fromkeys(unheeded))
     plan = Schedule(
         iterations=iterations,
         tolerance=settings.tolerance,
@@ -205,6 +207,13 @@ def share_out(scene: Scene, images: np.ndarray, exponent: int, *, state: object)
         spectra[loudest, :, silent] += spectra[source, :, silent]
         spectra[source, :, silent] = 0
     return Estimate(spectra.__getitem__, state=state)
+
+
+def _random_gains(scene: Scene, shape: tuple[int, int]) -> np.ndarray:
+    """Return a row for each channel, dealt out by level, so that their order doesn't matter."""
+    levels = [np.vdot(channel, channel).real for channel in scene.spectrum]
+    places = np.argsort(np.negative(levels), kind="stable").argsort()
+    return scene.rng.uniform(0.5, 1.5, shape)[places]
 
 
 def _interchangeable(scene: Scene) -> bool:

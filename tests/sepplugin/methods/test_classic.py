@@ -10,7 +10,7 @@ import sepplugin
 from sepplugin.marks import Marks
 from sepplugin.methods import group_sparse
 from sepplugin.metrics import sdr
-from sepplugin.parameters import Settings
+from sepplugin.parameters import PARAMETERS, Settings
 from sepplugin.recording import Clip
 from sepplugin.separation import Memory, Separation
 from sepplugin.solver.objective import Objective
@@ -154,6 +154,18 @@ def test_settings_and_methods_that_can_do_nothing_say_so():
     assert "forgetting has no effect on the method nmf" in note
     assert not Settings(method="online", forgetting=0.5).notes()
     assert any("needs 'dominant'" in note for note in run(MIX, BLIND, method="convex")[1].notes)
+
+
+@pytest.mark.parametrize("method", ["auto", "nmf", "ntf", "online", "convex"])
+def test_settings_that_are_said_to_have_no_effect_have_none(method):
+    changes = {"temper": 2, "unstick": 0.1, "mark_weight": 9, "sparsity_frames": 9, "rank": 2}
+    changes |= {"model": "harmonic", "constraint": "l1", "grouping": "turns", "consistent": True}
+    idle = {k: v for k, v in changes.items() if method not in PARAMETERS[k].methods}
+    plain, changed = (
+        run(MIX[:, : 2 * RATE], solo_marks(2), method=method, iterations=4, **more)[0]
+        for more in ({}, idle)
+    )
+    np.testing.assert_equal(changed, plain)
 
 
 def test_blind_cluster_ntf_comes_within_0_7_db_of_the_papers_table_2(shared, tmp_path):
