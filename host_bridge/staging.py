@@ -64,7 +64,8 @@ class Staging:
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if isinstance(error, InputError):  # name a file as the user would know it
-            error.args = (str(error).replace(str(self.drafts), str(self.folder)),)
+            for hidden in (self.drafts, self.scratch):
+                error.args = (str(error).replace(str(hidden), str(self.folder)),)
         with file_errors("write to", self.folder):
             self._stack.close()
 

@@ -77,6 +77,7 @@ class Exchange:
         self._take_turns()
         if not self._inbox:
             return
+        self._outbox.answer_late()
         self._follow_tickets(self._inbox)
         while self._backlog:
             self._begin(self._backlog.pop(0), self._inbox)

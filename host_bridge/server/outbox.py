@@ -53,6 +53,7 @@ class Outbox:
         self.folder, self.working = exchange / "outbox", exchange / "working"
         self.queue = queue
         self.tickets: dict[str, Ticket] = {}
+        self.unanswered: list[tuple[Ticket, str | None]] = []
         self.durable = False
         """Whether this process serves the exchange folder, and so may leave tickets in it."""
         self.lock = threading.RLock()
@@ -89,9 +90,10 @@ class Outbox:
     def unfinished(self) -> list[Ticket]:
         """Reopen the tickets that an earlier process left without an answer, oldest first."""
         found = []
+        self.unanswered.clear()  # they are among these
         for file in sorted(self.working.glob("[!.]*.json"), key=lambda file: file.stat().st_mtime):
             ticket = Ticket(file, self.folder / file.stem)
-            if any((ticket.folder / answer).exists() for answer in (RESULT, ERROR)):
+            if _is_answered(ticket):
                 with suppress(InputError), Staging(ticket.folder):
                     pass  # it clears what the run left hidden
                 file.unlink()
@@ -126,19 +128,24 @@ class Outbox:
             self.close(ticket, task.error)
 
     def close(self, ticket: Ticket, error: str | None) -> None:
-        """End a ticket. If even `error` can't be written, its file stays for the next start."""
+        """End a ticket. If even `error` can't be written, it is kept for `answer_late`."""
         log.info("%s: %s", ticket.name, error or f"done, in {ticket.folder}")
         try:
-            if error:
-                with suppress(OSError):
-                    ticket.folder.mkdir(parents=True, exist_ok=True)
-                    shutil.copyfile(ticket.file, ticket.folder / REFUSED_JOB)
-                save_error(ticket.folder, error)
-            with file_errors("remove", ticket.file):
-                ticket.file.unlink(missing_ok=True)
+            _answer(ticket, error)
+        except InputError:
+            self.unanswered.append((ticket, error))
+            raise
         finally:
             with self.lock:
                 self.tickets.pop(ticket.name, None)
+
+    def answer_late(self) -> None:
+        """Write the answers that a full or absent disk refused, if it now takes them."""
+        for ticket, error in list(self.unanswered):
+            with suppress(InputError):
+                if ticket.file.exists() and not _is_answered(ticket):
+                    _answer(ticket, error)
+                self.unanswered.remove((ticket, error))
 
     def _unused(self, name: str) -> Iterator[Ticket]:
         for number in count(1):
@@ -146,6 +153,20 @@ class Outbox:
             ticket = Ticket(self.working / f"{each}.json", self.folder / each)
             if each not in self.tickets and not ticket.file.exists():
                 yield ticket
+
+
+def _answer(ticket: Ticket, error: str | None) -> None:
+    if error:
+        with suppress(OSError):
+            ticket.folder.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(ticket.file, ticket.folder / REFUSED_JOB)
+        save_error(ticket.folder, error)
+    with file_errors("remove", ticket.file):
+        ticket.file.unlink(missing_ok=True)
+
+
+def _is_answered(ticket: Ticket) -> bool:
+    return any((ticket.folder / answer).exists() for answer in (RESULT, ERROR))
 
 
 def _holds_no_stems(ticket: Ticket) -> bool:

@@ -9,7 +9,8 @@ import pytest
 from host_bridge.job import load_job, save_job
 from host_bridge.result import load_result
 from host_bridge.runner import run_job
-from host_bridge.server import exchange, inbox, limits, serving
+from host_bridge.server import exchange, inbox, limits, outbox, serving
+from sepplugin import InputError
 from tests.screen import wait_for
 from tests.takes import SPAN, assert_sum, contents, quick_job, read, write_take
 
@@ -72,6 +73,7 @@ def test_a_refused_job_is_kept_and_its_mended_self_takes_its_place(start, post, 
     assert load_job(tmp_path / "outbox/verse/job.json").marks[0].marks
     post("verse")
     wait_for((tmp_path / "outbox/verse/result.json").exists, "the mended job")
+    answer("verse")  # which waits until the run has tidied up
     assert sorted(contents(tmp_path / "outbox/verse")) == ["band.wav", "result.json", "vocals.wav"]
 
 
@@ -177,6 +179,23 @@ def test_a_crash_just_after_the_answer_repeats_nothing(start, outbox_later, tmp_
     (tmp_path / "outbox/verse/.sepplugin-partial/new").mkdir(parents=True)
     start()
     assert outbox_later() == ["verse"] and contents(tmp_path / "outbox/verse") == before
+
+
+def test_an_answer_that_a_full_disk_refused_comes_when_there_is_room(
+    start, post, answer, monkeypatch
+):
+    refusals = []
+
+    def full(folder, message):
+        refusals.append(message)
+        raise InputError("the disk is full")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(outbox, "save_error", full)
+        start()
+        post("verse", start=5)
+        wait_for(lambda: refusals, "the first try")
+    assert "past the end" in answer("verse")
 
 
 def test_folders_that_are_cleared_away_come_back(start, post, answer, tmp_path):
