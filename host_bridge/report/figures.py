@@ -10,12 +10,15 @@ from PIL import Image, ImageFont
 from host_bridge.display import pictures, spectrum
 from host_bridge.display.sound import Sound
 from host_bridge.display.view import View
+from host_bridge.scripts.mixer import blocks
 from host_bridge.text import format_time
 from sepplugin.marks import Marks
-from sepplugin.recording import Recording
+from sepplugin.recording import Clip, Recording
 
 WIDTH, MIX_HEIGHT, STEM_HEIGHT = 1600, 440, 220
 _CONTRAST = 0.5
+_HELD_VALUES = 2**24
+"""A short recording is read once: its columns overlap, and each would seek and decode again."""
 _TIME_STEPS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1200, 3600)
 
 
@@ -28,6 +31,8 @@ class Figures:
 
     def spectrogram(self, audio: Recording, height: int, source: str | None = None) -> bytes:
         """Return a WebP, in the colour of `source` if there is one."""
+        if audio.channels * audio.samples <= _HELD_VALUES:
+            audio = Clip(np.concatenate(list(blocks(audio)), axis=1), audio.sample_rate)
         sound = Sound(audio, self.view.start)
         loudest = spectrum.loudest(sound) if source is None else self._loudest
         power = spectrum.power(sound, self.view.sized(WIDTH, height))
