@@ -39,18 +39,10 @@ class Cues:
         ]
         groups = in_parallel(lambda make: [_in_bytes(plane) for plane in make()], makers)
         planes = [np.broadcast_to(plane, level.shape) for group in groups for plane in group]
-        percussion = (
-            blur(level, 1, 5) - blur(level, 13) + np.float32(PEAK) * (level - blur(level, 1, 5))
-        )
         weight = bands.power ** np.float32(0.7) * bands.widths
-        return cls(
-            np.stack(planes),
-            _standard(planes[0] / np.float32(_STEPS), weight),
-            _standard(percussion, weight),
-        )
-
-
-PEAK = 0.0
+        novelty = _standard(planes[0] / np.float32(_STEPS), weight)
+        percussion = _standard(blur(level, 1, 5) - blur(level, 13), weight)
+        return cls(np.stack(planes), novelty, percussion)
 
 
 def _in_bytes(plane: np.ndarray) -> np.ndarray:

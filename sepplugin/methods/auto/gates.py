@@ -15,7 +15,6 @@ PURITY, SOLO_PURITY = 0.93, 0.99
 LEAST_ODDS, MOST_ODDS = 1.5, 20.0
 DOUBT_BELOW, DOUBT_WIDTH = 0.7, 0.12
 """A mark is doubted if the model gives its source less than this much of an even share."""
-DOUBTED_ODDS = 1.0
 HARMLESS_SECONDS = 0.05
 """A mark that holds less sound than this much of the mix is believed: it can't do much harm."""
 PRESENT_ODDS = 2.0
@@ -112,7 +111,7 @@ class Pressure:
                 self._belief = np.where(self._sure, 1, 0.5 + 0.5 * np.tanh(support / 2))
             odds *= self._purity / (1 - self._purity) * (1 - share) / share
             odds = odds.clip(LEAST_ODDS, MOST_ODDS)
-        return np.maximum(odds**self._belief, DOUBTED_ODDS)
+        return np.maximum(odds**self._belief, LEAST_ODDS)
 
     def believed(self, odds: float) -> np.ndarray:
         """Return `odds` for each mark, less for the doubted ones."""

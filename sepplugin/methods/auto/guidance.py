@@ -49,7 +49,7 @@ def with_guides(
     moves = {g: blend * (guide - ours(g)) for g, guide in guides.items()}
     excess = sum(moves.values())
     # The sources without a guide make up the difference, if there are any.
-    unguided = np.float32([1e-4 if g in guides else 1 for g in range(len(shares))])
+    unguided = np.array([1e-4 if g in guides else 1 for g in range(len(shares))], np.float32)
     takers = masks(shares * unguided[:, None, None])
     return lambda g: ours(g) + moves.get(g, 0) - bands.spread(takers[g]) * excess
 

@@ -15,8 +15,9 @@ from sepplugin.methods.auto.classifier import Classifier
 from sepplugin.methods.auto.cues import Cues
 from sepplugin.methods.auto.gates import Pressure, habit_gates, presence_gates, range_gates
 from sepplugin.methods.auto.pitch import Lines, Tracker
+from sepplugin.methods.auto.points import Points
 from sepplugin.methods.auto.roles import guess_roles
-from sepplugin.methods.auto.stereo import Points, spatial_filter
+from sepplugin.methods.auto.stereo import spatial_filter
 from sepplugin.methods.recipe import Recipe, schedule
 from sepplugin.models.choices import constrain
 from sepplugin.progress import stage
@@ -26,7 +27,7 @@ from sepplugin.solver.fit import Solver, best_of
 from sepplugin.solver.model import Model, Part
 from sepplugin.solver.objective import Objective
 
-WINDOW_MS = 128.0
+WINDOW_MS = 116.0
 ITERATIONS, ROUNDS = 12, 3
 """More iterations fit the mix more closely, but separate it no better."""
 ODDS = 3.3
@@ -37,7 +38,6 @@ CUE_BLEND = 0.5
 """The classifier's part in the final shares."""
 LESSON = 0.3
 """In a block of a long region, the weight of what the classifier learned from all of it."""
-RESIDUAL = True
 
 
 @dataclass
@@ -97,9 +97,7 @@ def estimate(scene: Scene) -> Estimate:
     )
     lines = [tracked.get(g, line) for g, line in enumerate(lines)]
     # A guessed voice may be an instrument that plays more than its line.
-    complete = [
-        g for g in tracked if not RESIDUAL or guessed.get(scene.marks.sources[g]) != "voice"
-    ]
+    complete = [g for g in tracked if guessed.get(scene.marks.sources[g]) != "voice"]
     prior = _opened(prior * habit_gates(scene.marks, hearing.cues))
     model, shares = _fit(scene, bands, prior, pressure, lines, complete)
 

@@ -62,7 +62,7 @@ _MANNERS = {
 def excitations(
     bands: Bands, rows: np.ndarray, *, skirt: float, tilt: float, noise_hz: float
 ) -> np.ndarray:
-    """Return the combs of `PITCHES[rows]` and, last, one of noise. Each falls off, and sums to 1."""
+    """Return the combs of `PITCHES[rows]` and, last, one of noise. Each sums to 1."""
     peaks = combs(PITCHES[rows], bands.hertz, bands.bin_hz, skirt=skirt)
     spectra = np.vstack([peaks, high_pass(bands.hertz, noise_hz, 4)]) + np.float32(1e-9)
     spectra *= high_pass(bands.hertz, 500, -2) ** (tilt / 2)

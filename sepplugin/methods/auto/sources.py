@@ -98,10 +98,8 @@ def _melody(scene: Scene, bands: Bands, source: int, hint: np.ndarray, lines: Li
     envelope = random_envelope(len(hint), SHAPES, smooth_envelopes(bands.hertz, BUMPS), scene.rng)
     if role in ("voice", "bass"):
         return Melody(source, (levels, spectra), envelope, np.hstack(candidates))
-    # Noise, the last row, goes as a note of its own with a single partial.
-    semitones = np.append(
-        (every + 2) * 12 // STEPS_PER_OCTAVE, 12 * len(every) // STEPS_PER_OCTAVE + 1
-    )
+    semitones = np.rint(every * 12 / STEPS_PER_OCTAVE).astype(int)
+    semitones = np.append(semitones, semitones[-1] + 1)  # noise: a note with a single partial
     harmonics = np.rint(bands.hertz / np.append(PITCHES, np.inf)[:, None]).clip(1, PARTIALS) - 1
     groups = semitones[:, None] * PARTIALS + harmonics.astype(int)
     return Instrument(source, (levels, spectra), envelope, np.hstack(candidates), groups)

@@ -6,71 +6,17 @@ second axis: left power, right power, and the real and imaginary parts of the cr
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d, uniform_filter1d
+from scipy.ndimage import gaussian_filter1d
 
 from sepplugin.jit import kernel
-from sepplugin.methods.auto.bands import Bands, blur
+from sepplugin.methods.auto.bands import Bands
+from sepplugin.methods.auto.points import Points
 from sepplugin.threads import frame_blocks, in_parallel
 
 SMOOTH, FLOOR = 10, 1e-3
 """A source's place among the channels is averaged over this many bands, and blurred by this."""
-COHERENT = 0.995
-LEAST_PEAK, LEAST_POINTS = 0.02, 0.12
-"""The share of the sound that one pan position must hold, and that all together must."""
-POINT_FLOOR, DIFFUSE = 1e-4, 0.003
-"""How much of a panned source lies just beside its position, and how much anywhere."""
-ITERATIONS, PULL, DOUBT = 10, 0.15, 0.02
-"""For the panned sources' levels: the pull to the shares, and the least that a share counts."""
-_DEGREES = 180
-
-
-@dataclass(frozen=True)
-class Points:
-    """The pan positions of a mix that was made with pan pots, if it is one."""
-
-    angles: np.ndarray
-    """In radians: 0 is left, a quarter turn is right."""
-    cells: list[np.ndarray]
-    """For each position, the flat indices of cells that plainly come from it."""
-
-    @classmethod
-    def find(cls, bands: Bands) -> "Points | None":
-        """Look for sharp peaks among the directions of cells that hold a single sound."""
-        if bands.cross is None:
-            return None
-        left, right, cross = _local_covariance(bands, 3, 3)
-        total = left + right + np.float32(1e-12)
-        weight = (total**0.25 * (bands.hertz < 8000)).ravel()
-        single = np.flatnonzero(np.hypot(left - right, 2 * cross) > COHERENT * total)
-        angles = np.arctan2(2 * cross.ravel()[single], (left - right).ravel()[single]) / 2
-        degrees = np.degrees(angles).round().astype(int) % _DEGREES
-        counts = np.bincount(degrees, weight[single], _DEGREES) / weight.sum()
-        mass = 3 * uniform_filter1d(counts + 1e-12 * np.arange(_DEGREES), 3, mode="wrap")
-        peaks = np.flatnonzero(
-            (mass == maximum_filter1d(mass, 9, mode="wrap")) & (mass > LEAST_PEAK)
-        )
-        if len(peaks) < 2 or mass[peaks].sum() < LEAST_POINTS:
-            return None
-        offsets = [(angles - np.radians(peak) + np.pi / 2) % np.pi - np.pi / 2 for peak in peaks]
-        near = [abs(offset) < np.radians(2) for offset in offsets]
-        exact = [np.median(offset[close]) for offset, close in zip(offsets, near, strict=True)]
-        return cls(np.radians(peaks) + exact, [single[close] for close in near])
-
-    def owners(self, shares: np.ndarray, bands: Bands) -> tuple[np.ndarray, float]:
-        """Return each position's source, and how far `shares` agree with that, from 0 to 1."""
-        from scipy.optimize import linear_sum_assignment
-
-        flat, weight = shares.reshape(len(shares), -1), bands.power.ravel()
-        held = np.array([flat[:, cells] @ weight[cells] ** 0.25 for cells in self.cells])
-        held /= held.sum(axis=1, keepdims=True)
-        owners = held.argmax(axis=1)
-        positions, sources = linear_sum_assignment(held, maximize=True)
-        plausible = held[positions, sources] > 0.3 / len(shares)
-        owners[positions[plausible]] = sources[plausible]
-        return owners, float(held[np.arange(len(held)), owners].mean())
 
 
 def spatial_filter(
@@ -91,7 +37,7 @@ def spatial_filter(
     covariances, owners = _typical(shares, bands, planes), np.arange(len(shares))
     covariances[:, :2] += FLOOR
     if points is not None:
-        shares, covariances, owners = _with_points(bands, shares, allowed, covariances, points)
+        shares, covariances, owners = points.refine(bands, shares, allowed, covariances)
 
     def source_spectrum(source: int) -> np.ndarray:
         out = np.empty_like(spectrum)
@@ -119,54 +65,6 @@ def _typical(shares: np.ndarray, bands: Bands, planes: np.ndarray | list[np.ndar
 
     totals = gaussian_filter1d(sum(in_parallel(sums, frame_blocks(len(bands.power)))), SMOOTH)
     return totals[:, 1:] / totals[:, :1]
-
-
-def _local_covariance(bands: Bands, frames: int, width: int) -> list[np.ndarray]:
-    assert bands.cross is not None
-    planes = *bands.channels, bands.cross.real
-    return in_parallel(lambda plane: blur(plane, frames, width), planes)
-
-
-def _with_points(
-    bands: Bands, shares: np.ndarray, allowed: np.ndarray, diffuse: np.ndarray, points: Points
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Give the sources their pan positions, and let the two channels correct the shares.
-
-    This fits the local Gaussian model by multiplicative updates, with a pull to the shares.
-    """
-    owners, agreement = points.owners(shares, bands)
-    cos, sin = np.cos(points.angles), np.sin(points.angles)
-    placed = np.stack([cos**2 + POINT_FLOOR, sin**2 + POINT_FLOOR, cos * sin, 0 * cos], axis=1)
-    placed = np.broadcast_to(placed[:, :, None], (*placed.shape, len(bands.hertz)))
-    covariances = np.concatenate([diffuse, placed], dtype=np.float32)
-    counts = np.bincount(owners, minlength=len(shares))
-    portions = np.concatenate([np.where(counts, DIFFUSE, 1), 1 / counts[owners]], dtype=np.float32)
-    owners = np.concatenate([np.arange(len(shares)), owners])
-    doubt = np.float32(DOUBT + max(0, 0.7 - agreement))
-    local = np.array(_local_covariance(bands, 3, 1))
-    local /= abs(local[0] + local[1]) + np.float32(1e-12)
-    fitted = np.empty((len(owners), *shares.shape[1:]), np.float32)
-    real = covariances[:, :3] * np.float32([1, 1, 2])[:, None]
-
-    def fit(frames: slice) -> None:
-        left, right, cross = local[:, frames]
-        gate = allowed[owners, frames]
-        prior = (shares[owners, frames] + doubt) * portions[:, None, None] * (gate + 1e-6)
-        levels = prior.copy()
-        for _ in range(ITERATIONS):
-            a, b, c = np.einsum("jkb,jnb->knb", covariances[:, :3], levels)
-            a, b, c = inverse = np.array([b, a, -c]) / (a * b - c * c)
-            seen = np.array([
-                a * a * left + 2 * a * c * cross + c * c * right,
-                c * c * left + 2 * b * c * cross + b * b * right,
-                a * c * left + (a * b + c * c) * cross + b * c * right,
-            ])  # fmt: skip
-            down = np.einsum("jkb,knb->jnb", real, seen).clip(0) + PULL * prior / levels**2
-            levels *= np.sqrt(down / (np.einsum("jkb,knb->jnb", real, inverse) + PULL / levels))
-        fitted[:, frames] = levels * gate
-
-    in_parallel(fit, frame_blocks(shares.shape[1], 32))
-    return fitted, covariances, owners
 
 
 @kernel
