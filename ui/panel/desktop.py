@@ -7,6 +7,7 @@ import string
 import sys
 import unicodedata
 from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
@@ -38,6 +39,10 @@ class Screen(NamedTuple):
 
 def find_screen() -> Screen:
     """Return the main screen. If there is none, say so: Dear PyGui would abort."""
+    if not find_spec("dearpygui"):
+        raise InputError(
+            f"The panel needs Dear PyGui 2.3, which is not built for Intel Macs. {_WITHOUT}"
+        )
     if sys.platform == "win32":
         # Dear PyGui looks for its fonts by UTF-8 paths, which fails under C:\Users\Zoë otherwise.
         with suppress(locale.Error):

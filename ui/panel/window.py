@@ -38,7 +38,7 @@ class Window:
         dpg.configure_app(manual_callback_management=True)
         self._workspace, self._screen = workspace, screen
         self._style = look = Style(screen.scale)
-        self._root = root = dpg.add_window(no_scroll_with_mouse=True)
+        self._root = root = dpg.add_window()
         self._areas: defaultdict[object, Area] = defaultdict(lambda: Area(look, root))
         self._ground = dpg.add_viewport_drawlist(front=False)
         self._ground_rects: list[Rect] = []
@@ -72,7 +72,10 @@ class Window:
         )
         dpg.setup_dearpygui()
         dpg.set_primary_window(self._root, True)
-        dpg.configure_item(self._root, no_scrollbar=True, no_background=True)
+        # Only now: making it the primary window has reset its flags.
+        dpg.configure_item(
+            self._root, no_scrollbar=True, no_scroll_with_mouse=True, no_background=True
+        )
         dpg.show_viewport()
         return self
 

@@ -20,6 +20,7 @@ from host_bridge.result import load_result
 from host_bridge.runner import run_job
 from host_bridge.server import Access
 from sepplugin.marks import Box
+from sepplugin.methods import nmf
 from sepplugin.parameters import Settings
 from tests.screen import wait_for
 from tests.ui.panel.driver import PATIENCE
@@ -135,6 +136,19 @@ def test_the_stem_view_shows_the_chosen_stem_and_advice_needs_no_window(workspac
     session.suggest()
     assert not settle(workspace)
     assert session.document.suggestions
+
+
+def test_a_mark_that_the_model_doubts_can_be_shown_and_deleted(workspace, song, monkeypatch):
+    def doubting(scene):
+        return replace(estimate(scene), doubted=[1])
+
+    estimate = nmf.estimate
+    monkeypatch.setattr(nmf, "estimate", doubting)
+    session = separated(workspace, song)
+    assert "band" in workspace.notices.current.text
+    workspace.notices.act()
+    session.editor.delete_selected()
+    assert session.document.marks == (HIGH,)
 
 
 def test_spans_that_a_blind_method_finds_arrive_as_suggestions(workspace, song):

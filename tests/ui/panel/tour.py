@@ -1,5 +1,6 @@
 """Run every command, and build every dialog, in a real window. Any error on show fails it."""
 
+import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +15,10 @@ from ui.panel.state.material import Material, job_of
 from ui.panel.state.workspace import Workspace
 from ui.panel.widgets.details import Details
 from ui.panel.window import Window
+
+
+def is_window(item):
+    return dpg.get_item_type(item).endswith("mvWindowAppItem")
 
 
 def tour(workspace, window, job):
@@ -31,6 +36,19 @@ def tour(workspace, window, job):
     session = workspace.session
     draw(until_idle=True)
     session.fitting.live = False
+
+    session.zoom_by_step(2, 1)
+    zoomed = session.view
+    subprocess.run(["xdotool", "mousemove", "900", "500"], check=True)
+    while session.pointer is None:
+        draw()
+    subprocess.run(["xdotool", "click", "5"], check=True)
+    while session.view == zoomed:
+        draw()
+    draw()
+    assert session.view.seconds > zoomed.seconds
+    assert not any(map(dpg.get_y_scroll, filter(is_window, dpg.get_windows()))), "it all moved"
+
     for name, command in window.commands.items():
         if name not in ("close", "play", "send") and command.enabled():
             command.run()

@@ -30,6 +30,9 @@ class Take:
     pan: dict[int, float]
     notes: tuple[str, ...]
     found: tuple[Mark, ...]
+    """Ranges that a blind method found."""
+    doubted: tuple[Mark, ...]
+    """The document's marks that the model took for slips."""
 
     @classmethod
     def load(cls, result: Result, document: Document, start: float) -> Self:
@@ -45,7 +48,8 @@ class Take:
         pan = {keys[name]: value for name, value in result.findings.get("pan", {}).items()}
         spans = result.path.with_name(FOUND_MARKS)
         found = read_marks(spans)[0].marks if spans.exists() else ()
-        return cls(document, dry, heard, pan, tuple(result.notes), found)
+        doubted = tuple(document.marks[index] for index in result.findings.get("doubted", ()))
+        return cls(document, dry, heard, pan, tuple(result.notes), found, doubted)
 
 
 class Fitting:

@@ -12,13 +12,15 @@ from sepplugin.parameters import PARAMETERS
 
 _log = logging.getLogger(__name__)
 
+Action = tuple[str, Callable[[], object]]
+"""A button's label, and what it does."""
+
 
 @dataclass(frozen=True, eq=False)
 class Notice:
     text: str
     error: bool = False
-    action: tuple[str, Callable[[], object]] | None = None
-    """A button's label, and what it does."""
+    action: Action | None = None
 
 
 class Notices:
@@ -40,10 +42,10 @@ class Notices:
     def say(self, text: str) -> None:
         self.show(Notice(text))
 
-    def tell(self, notes: Sequence[str]) -> None:
-        """Show the engine's notes one at a time, in the panel's words."""
+    def tell(self, notes: Sequence[str], action: Action | None = None) -> None:
+        """Show the engine's notes one at a time, in the panel's words. `action` is the last's."""
         first, *rest = notes
-        more = (f"{len(rest)} more", lambda: self.tell(rest)) if rest else None
+        more = (f"{len(rest)} more", lambda: self.tell(rest, action)) if rest else action
         self.show(Notice(_without_flags(first), action=more))
 
     def dismiss(self) -> None:

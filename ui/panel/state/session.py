@@ -262,13 +262,19 @@ class Session:
         if before is None and self.look is Look.MIX:
             self.look = Look.SOURCES
         if news := [note for note in take.notes if before is None or note not in before.notes]:
-            self._notices.tell(news)
+            show = "Show", lambda: self._reveal(take.doubted)
+            self._notices.tell(news, show if take.doubted and take.notes[-1] in news else None)
         elif before is None and not self._notices.current:
             self._notices.say(_NEXT_STEPS)
         has_spans = any(isinstance(mark, Span) for mark in self.document.marks)
         if take.found and not has_spans and (before is None or take.found != before.found):
             self.editor.offer(list(take.found))
             self._notices.tell([_FOUND, *news])
+
+    def _reveal(self, marks: tuple[Mark, ...]) -> None:
+        self.editor.select(list(marks))
+        self.show_marks = True
+        self.show_all()
 
     def _follow_delivery(self) -> None:
         if not (self.delivery and self.delivery.done):

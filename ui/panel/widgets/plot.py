@@ -162,10 +162,11 @@ class Plot:
 
     def _draw_chosen(self, now: tuple[View, list[Mark], Box | None]) -> None:
         view, selected, marquee = now
-        grip = self._px(2.5)
+        grip = self._px(3)
         for mark in selected[:_MOST_OUTLINES]:
             (left, top), (right, bottom) = np.round(bounds(mark, view)).tolist()
-            dpg.draw_rectangle((left, top), (right + 1, bottom + 1), color=style.WHITE)
+            outline = {"color": style.WHITE, "thickness": self._px(2)}
+            dpg.draw_rectangle((left, top), (right + 1, bottom + 1), **outline)
             corners = (left, top), (right, top), (left, bottom), (right, bottom)
             for x, y in corners if len(selected) == 1 and isinstance(mark, Span | Box) else ():
                 block((x - grip, y - grip), (x + grip + 1, y + grip + 1), style.WHITE)
