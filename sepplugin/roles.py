@@ -41,8 +41,8 @@ _WORDS: tuple[tuple[Role, str], ...] = (
     ("pitched", "melody theremin"),
     (
         "anything",
-        "piano key keyboard organ guitar gtr synth pad string chord harp choir orchestra brass band "
-        "accompaniment backing background music other rest noise hum hiss ambience room effect fx",
+        "piano key keyboard organ guitar gtr synth pad string chord harp choir orchestra brass "
+        "band accompaniment backing background music other rest noise hum hiss ambience effect fx",
     ),
 )
 

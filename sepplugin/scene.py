@@ -28,6 +28,8 @@ class Scene:
     marks: Marks
     settings: Settings
     progress: Progress
+    scale: float = 1.0
+    """What the recording was divided by."""
     guides: Mapping[int, np.ndarray] = field(default_factory=dict)
     """By source: complex `(1 or channels, frames, bins)`, aligned with the mix and at its gain."""
     examples: Mapping[int, Sequence[Templates]] = field(default_factory=dict)
@@ -60,6 +62,8 @@ class Estimate:
     spectrum: Callable[[int], np.ndarray]
     """Returns a source's `(channels, frames, bins)`. Together they sum to the scene's."""
     state: Any = None
+    largest: int | None = None
+    """A source that is sure to sound. It is then taken as the mix less the others: quicker."""
     findings: dict[str, Any] = field(default_factory=dict)
     """For the user, in JSON's types."""
     found_marks: Marks | None = None

@@ -27,7 +27,7 @@ from sepplugin.threads import serial_blas
 
 _BLOCK_VALUES = 36_000_000
 """A block is cut short so that samples x channels x (sources + 4) stays under this."""
-_EXCERPTS = 30
+_EXCERPTS = 20
 _REMEMBERED_BLOCKS = 8
 
 
@@ -176,7 +176,7 @@ class Separation:
             (round((mark.start - self._start) * rate), round((mark.end - self._start) * rate) + 1)
             for mark in self._marks.marks
         ]
-        each = max(length // _EXCERPTS, min(rate, length // 4))
+        each = max(length // _EXCERPTS, min(3 * rate // 2, length // 4))
         chosen = stretches.excerpts(self._recording.samples, each, length // each, marked)
         return self._estimate(chosen, None, progress)[0].state
 
@@ -190,10 +190,13 @@ class Separation:
                 {*self.findings.get("doubted", ()), *estimate.doubted}
             )
         samples = stretch[1] - stretch[0]
-        stems = np.empty((len(self.sources), self._recording.channels, samples), np.float32)
+        stems = np.zeros((len(self.sources), self._recording.channels, samples), np.float32)
         for source, stem in enumerate(stems):
-            np.multiply(self._stft.inverse(estimate.spectrum(source), samples), scale, out=stem)
+            if source != estimate.largest:
+                np.multiply(self._stft.inverse(estimate.spectrum(source), samples), scale, out=stem)
             progress(0.9 + 0.1 * (source + 1) / len(stems))
+        if estimate.largest is not None:
+            stems[estimate.largest] = self._recording.read(*stretch) - stems.sum(axis=0)
         return stems
 
     def _estimate(
@@ -216,6 +219,7 @@ class Separation:
             self._marks,
             self._settings,
             progress,
+            scale=float(scale),
             guides={g: transform(signals) for g, signals in guides.items()},
             examples=self._examples,
             previous=self._previous.get(tuple(pieces)),

@@ -35,6 +35,8 @@ class Bands:
         """Each channel's power, scaled so that `power` has a mean of 1."""
         self.scale = np.float32(1 / max(self.channels.sum(axis=0).mean(), 1e-20))
         self.channels *= self.scale
+        self.loudness = scene.scale / np.sqrt(float(self.scale))
+        """The magnitude in the recording that a power of 1 stands for."""
         self.power = self.channels.sum(axis=0) + np.float32(1e-12)
         self.weight = np.sqrt(self.power) * self.widths
         """How much a cell counts in an average. By its power, the bass would drown all else."""

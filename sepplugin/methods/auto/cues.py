@@ -26,10 +26,11 @@ class Cues:
     """How much more each cell stands out in time than in frequency, likewise."""
 
     @classmethod
-    def of(cls, bands: Bands, spectrum: np.ndarray) -> "Cues":
-        level = np.log(np.sqrt(bands.power) + np.float32(1e-4))
+    def of(cls, bands: Bands, spectrum: np.ndarray, elsewhere: Bands | None = None) -> "Cues":
+        """Repeats are looked for `elsewhere` in the recording too."""
+        level = _level(bands, bands)
         makers: list[Callable[[], Iterator[np.ndarray]]] = [
-            lambda: _repetition(bands, level),
+            lambda: _repetition(bands, level, elsewhere),
             lambda: _wobble(bands, spectrum),
             lambda: _stereo(bands),
             lambda: _texture(level),
@@ -43,6 +44,12 @@ class Cues:
         novelty = _standard(planes[0] / np.float32(_STEPS), weight)
         percussion = _standard(blur(level, 1, 5) - blur(level, 13), weight)
         return cls(np.stack(planes), novelty, percussion)
+
+
+def _level(bands: Bands, reference: Bands) -> np.ndarray:
+    """Return the log magnitudes of `bands`, on the scale of `reference`."""
+    gain = np.float32(np.clip(bands.loudness / reference.loudness, 1e-6, 1e6))
+    return np.log(gain * np.sqrt(bands.power) + np.float32(1e-4))
 
 
 def _in_bytes(plane: np.ndarray) -> np.ndarray:
@@ -89,19 +96,23 @@ def _texture(level: np.ndarray) -> Iterator[np.ndarray]:
     yield 2 * (_later(wide, 2) - _later(wide, -2))
 
 
-def _repetition(bands: Bands, level: np.ndarray) -> Iterator[np.ndarray]:
-    """How much louder a cell is than in the most similar frames elsewhere."""
-    looks = np.exp(level[:, bands.hertz < 4000] / 2)
+def _repetition(bands: Bands, level: np.ndarray, elsewhere: Bands | None) -> Iterator[np.ndarray]:
+    """How much louder a cell is than in the most similar frames at other times."""
+    known, times = level, bands.grid.times
+    if elsewhere is not None:
+        outside = (elsewhere.grid.times < times[0]) | (elsewhere.grid.times > times[-1])
+        known = np.vstack([level, _level(elsewhere, bands)[outside]])
+        times = np.concatenate([times, elsewhere.grid.times[outside]])
+    looks = np.exp(known[:, bands.hertz < 4000] / 2)
     looks -= looks.mean(axis=0)
     looks /= np.linalg.norm(looks, axis=1, keepdims=True) + 1e-9
-    frames = np.arange(len(level))
+    count = min(_REPEATS, len(known))
     low, middle = np.empty_like(level), np.empty_like(level)
     for block in frame_blocks(len(level)):
         alike = looks[block] @ looks.T
-        alike[abs(frames - frames[block, None]) * bands.grid.step < _REPEAT_SECONDS] = -1
+        alike[abs(times - times[block, None]) < _REPEAT_SECONDS] = -1
         alike[alike < maximum_filter1d(alike, 7, axis=1)] = -1
-        count = min(_REPEATS, len(level))
-        repeats = level[np.argpartition(-alike, count - 1, axis=1)[:, :count]]
+        repeats = known[np.argpartition(-alike, count - 1, axis=1)[:, :count]]
         low[block], middle[block] = repeats.min(axis=1), repeats.mean(axis=1)
     yield level - middle
     yield level - low

@@ -83,6 +83,8 @@ class Pressure:
         self._sure = self._totals < HARMLESS_SECONDS * per_second
         self._sure |= self._mean(claims.repeated.ravel()[self._cells]) > 0.8
         self._sure |= np.array([mark in corrections for mark in marks.marks], bool)
+        if len(self._cells):  # the newest mark may be the answer to an earlier run
+            self._sure[self._authors.max()] = True
         self._belief = np.ones(len(owners))
 
     def push(self, values: np.ndarray, odds: np.ndarray | float) -> np.ndarray:

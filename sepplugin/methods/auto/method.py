@@ -30,14 +30,14 @@ from sepplugin.solver.objective import Objective
 WINDOW_MS = 116.0
 ITERATIONS, ROUNDS = 12, 3
 """More iterations fit the mix more closely, but separate it no better."""
-ODDS = 3.3
-"""How hard a mark pushes where no fitted model says how hard it must."""
+WARM_ITERATIONS = 2
+TRACKING_ODDS, ODDS = 2.0, 3.3
+"""How hard a mark pushes where no fitted model says how hard it must. Boxes often cover another
+source's fundamental, so they push less while pitches are sought."""
 SHARPNESS = 1.1
 """A source's share of a cell follows its magnitude to this power."""
 CUE_BLEND = 0.5
 """The classifier's part in the final shares."""
-LESSON = 0.3
-"""In a block of a long region, the weight of what the classifier learned from all of it."""
 
 
 @dataclass
@@ -53,7 +53,10 @@ class Hearing:
     def of(cls, scene: Scene) -> "Hearing":
         bands = Bands(scene)
         opinions = guidance.opinion_gates(scene, bands)
-        return cls(bands, Cues.of(bands, scene.spectrum), Points.find(bands), opinions)
+        if scene.lesson is None:
+            return cls(bands, Cues.of(bands, scene.spectrum), Points.find(bands), opinions)
+        cues = Cues.of(bands, scene.spectrum, scene.lesson.hearing.bands)
+        return cls(bands, cues, scene.lesson.points and scene.lesson.points.at(bands), opinions)
 
 
 @dataclass
@@ -65,6 +68,7 @@ class State:
     tracker: Tracker
     model: Model
     classifier: Classifier
+    points: Points | None
     marks: frozenset[Mark]
     corrections: frozenset[Mark]
     """Marks made after hearing a result. They contradict the model on purpose."""
@@ -85,13 +89,18 @@ def estimate(scene: Scene) -> Estimate:
     scene = _with_roles(scene, guessed)
     pressure = Pressure(scene.marks, claims, bands, corrections)
     allowed = 1 - claims.of("absent")
-    prior = _prior(scene, hearing, claims, allowed)
+    prior = allowed * range_gates(scene.marks, bands.hertz)
+    prior = _opened(prior * (hearing.opinions * presence_gates(scene.marks, claims)))
 
-    tracker = copy(scene.previous.tracker) if scene.previous else Tracker(bands)
+    tracker = (
+        copy(scene.previous.tracker)
+        if scene.previous
+        else Tracker(bands, scene.lesson and scene.lesson.tracker)
+    )
     tracked = tracker.follow(
         scene.marks,
         {g: line for g, line in enumerate(lines) if _one_note_at_a_time(scene, g, line)},
-        (pressure.push(prior, ODDS), claims.of("dominant")),
+        (pressure.push(prior, TRACKING_ODDS), claims.of("dominant")),
         scene.rng,
         stage(scene.progress, 0.2, 0.5),
     )
@@ -105,21 +114,24 @@ def estimate(scene: Scene) -> Estimate:
     shares += CUE_BLEND * (masks(pressure.push(heard * allowed, pressure.believed(ODDS))) - shares)
     scene.progress(0.95)
 
-    spectrum = spatial_filter(scene.spectrum, bands, shares, allowed, hearing.points)
+    points = hearing.points
+    if points and not scene.lesson:
+        points = points.owned(shares, bands)
+    spectrum = spatial_filter(scene.spectrum, bands, shares, allowed, points)
     spectrum = guidance.with_guides(scene, bands, spectrum, shares, claims)
     marks = frozenset(scene.marks.marks)
-    state = State(hearing, guessed, tracker, model, classifier, marks, corrections)
-    return Estimate(spectrum, state, doubted=pressure.doubted())
+    state = State(hearing, guessed, tracker, model, classifier, points, marks, corrections)
+    largest = int((shares.reshape(len(shares), -1) @ bands.power.ravel()).argmax())
+    return Estimate(spectrum, state, largest, doubted=pressure.doubted())
 
 
 def _corrections(scene: Scene) -> frozenset[Mark]:
-    """Return the marks that answer a result: a guide, the last fit, or else an earlier run."""
-    marks = scene.marks.marks
+    """Return the marks that answer a result: a guide, or an earlier fit."""
+    marks = frozenset(scene.marks.marks)
     if scene.guides:
-        return frozenset(marks)
-    if scene.previous:
-        return scene.previous.corrections | (frozenset(marks) - scene.previous.marks)
-    return frozenset(marks[-1:])
+        return marks
+    before = scene.previous
+    return before.corrections | (marks - before.marks) if before else frozenset()
 
 
 def _with_roles(scene: Scene, guessed: dict[str, Role]) -> Scene:
@@ -127,15 +139,6 @@ def _with_roles(scene: Scene, guessed: dict[str, Role]) -> Scene:
     marks = scene.marks.model_copy(update={"roles": scene.marks.roles | guessed})
     alike = scene.previous and scene.previous.guessed == guessed
     return replace(scene, marks=marks, previous=scene.previous if alike else None)
-
-
-def _prior(scene: Scene, hearing: Hearing, claims: Claims, allowed: np.ndarray) -> np.ndarray:
-    """Return the gates from all evidence but the `dominant` marks."""
-    prior = allowed * range_gates(scene.marks, hearing.bands.hertz)
-    prior *= hearing.opinions * presence_gates(scene.marks, claims)
-    if scene.lesson:
-        prior *= (scene.lesson.classifier.predict(hearing.cues)[_classes(scene)] + 0.01) ** LESSON
-    return _opened(prior)
 
 
 def _opened(gates: np.ndarray) -> np.ndarray:
@@ -169,6 +172,8 @@ def _fit(
     objective = Objective(data[None], recipe.beta, floor=1e-6, gates=pressure.push(prior, ODDS))
     objective = recipe.penalised(objective, settings.sparsity_frames)
     plan = replace(schedule(settings, -(-recipe.iterations // ROUNDS)), momentum=0)
+    if scene.previous:
+        plan = replace(plan, iterations=WARM_ITERATIONS)
     hint = data / scene.sources
 
     def start() -> Model:
@@ -179,6 +184,8 @@ def _fit(
         model = Model.mono(parts, bins=data.shape[1])
         if earlier := scene.previous or scene.lesson:
             sources.carry_over(model, earlier.model, same_frames=scene.previous is not None)
+        if scene.lesson:
+            sources.anchor(model, scene.lesson.model)
         return model
 
     def weights() -> np.ndarray:
@@ -200,7 +207,7 @@ def _listen_for_cues(
     """Teach a classifier the model's `shares`. Return it, and the shares as it hears them."""
     classes = _classes(scene)
     taught = np.array([shares[classes == c].sum(axis=0) for c in range(classes.max() + 1)])
-    start = scene.previous.classifier if scene.previous else None
+    start = earlier.classifier if (earlier := scene.previous or scene.lesson) else None
     classifier = Classifier.train(hearing.cues, taught, hearing.bands.weight, scene.rng, start)
     heard = classifier.predict(hearing.cues)[classes]
     if len(taught) < len(shares):

@@ -127,13 +127,18 @@ class _Search:
 class Tracker:
     """Finds one pitch in each frame for some of the sources. A shallow copy is independent."""
 
-    def __init__(self, bands: Bands) -> None:
-        self._bands = bands
+    def __init__(self, bands: Bands, lesson: "Tracker | None" = None) -> None:
+        """A `lesson` has heard other parts of the recording, and passes on timbres and registers."""
+        self._bands, self._lesson = bands, lesson
         self._top = max(2, int(np.searchsorted(bands.hertz, TOP_HZ)))
         # Compressed and half whitened, so that weak upper harmonics have a say.
         data = bands.power[:, : self._top] ** np.float32(POWER / 2)
-        data /= (gaussian_filter1d(data.mean(axis=0), 8) + 1e-4 * data.mean()) ** WHITENING
+        colour = gaussian_filter1d(data.mean(axis=0), 8) + 1e-4 * data.mean()
+        self._colour: np.ndarray = lesson._colour if lesson else colour
+        data /= self._colour**WHITENING
         self._data = data / data.mean()
+        self._heights = np.empty(0)
+        self._uses: dict[int, np.ndarray] = {}
         self._gates: np.ndarray | None = None
         self._searches: dict[int, _Search] = {}
         self._salience: dict[int, np.ndarray] = {}
@@ -155,14 +160,26 @@ class Tracker:
         if not lines:
             return {}
         gates, dominant = (values[:, :, : self._top] for values in evidence)
-        searches = {g: self._search(marks, g, lines[g], dominant) for g in lines}
+        self._heights = self._lesson._heights if self._lesson else self._marked_heights(dominant)
+        searches = {g: self._search(marks, g, lines[g]) for g in lines}
         frames = self._changed_frames(gates, searches)
         if len(frames):
             heard = self._listen(frames, gates, searches, rng, progress)
             self._salience = {g: _with(self._salience.get(g), frames, heard[g]) for g in heard}
         self._gates, self._searches = gates.copy(), searches
-        paths = {g: _best_line(self._salience[g], search) for g, search in searches.items()}
-        return {g: Lines(p[None], np.ones((1, len(p)), np.float32)) for g, p in paths.items()}
+        found, self._uses = {}, {}
+        for source, search in searches.items():
+            usual = self._lesson._uses.get(source) if self._lesson else None
+            path, self._uses[source] = _best_line(self._salience[source], search, usual)
+            found[source] = Lines(path[None], np.ones((1, len(path)), np.float32))
+        return found
+
+    def _marked_heights(self, dominant: np.ndarray) -> np.ndarray:
+        """Return `(sources, pitches)`: each source's part in what is marked at each pitch."""
+        held = np.einsum("snb,nb->sb", dominant, self._data) / self._data.sum(axis=0)
+        held = np.array([np.interp(PITCHES, self._bands.hertz[: self._top], row) for row in held])
+        held = gaussian_filter1d(held, 10, axis=1) + 0.02
+        return held / held.sum(axis=0)
 
     def _changed_frames(self, gates: np.ndarray, searches: dict[int, _Search]) -> np.ndarray:
         before = self._searches
@@ -177,7 +194,7 @@ class Tracker:
             changed |= (search.drawn != before[source].drawn).any(axis=1)
         return np.flatnonzero(changed)
 
-    def _search(self, marks: Marks, source: int, lines: Lines, dominant: np.ndarray) -> _Search:
+    def _search(self, marks: Marks, source: int, lines: Lines) -> _Search:
         name = marks.sources[source]
         role = marks.role(name)
         low, high = np.searchsorted(PITCHES, compass(name, role))
@@ -193,11 +210,8 @@ class Tracker:
 
         register = _habit(drawn.sum(axis=0))
         if _MANNERS[role].keeps_register:
-            held = (dominant * self._data).sum(axis=1) / self._data.sum(axis=0)
-            held = [np.interp(PITCHES, self._bands.hertz[: self._top], share) for share in held]
-            held = gaussian_filter1d(held, 10, axis=1) + 0.02
             middle = np.exp(-3 * np.linspace(-1, 1, len(rows)) ** 2)
-            register = register * middle * (held[source] / held.sum(axis=0))[rows]
+            register = register * middle * self._heights[source, rows]
         return _Search(_MANNERS[role], rows, drawn, register / register.mean())
 
     def _listen(
@@ -226,8 +240,11 @@ class Tracker:
             bumps = smooth_envelopes(self._bands.hertz[: self._top], search.manner.bumps)
             envelope = random_envelope(len(frames), SHAPES, bumps, rng)
             parts.append(SourceFilter(source, (notes, spectra), envelope))
-        for part, known in zip(parts, self._parts, strict=False):
-            part.factors[-1].values, part.factors[-1].learn = known.factors[-1].values, False
+        earlier = self._parts or (self._lesson._parts if self._lesson else [])
+        for part, known in zip(parts, earlier, strict=False):
+            if type(part) is type(known):
+                timbres = part.factors[-1]
+                timbres.values, timbres.learn = known.factors[-1].values.copy(), not self._parts
         self._parts = self._parts or parts
         objective = Objective(data[None], 1, floor=1e-6, gates=gates)
         model = Model.mono(parts, bins=self._top)
@@ -254,12 +271,19 @@ def _habit(use: np.ndarray) -> np.ndarray:
     return smooth / smooth.max() + 0.01
 
 
-def _best_line(salience: np.ndarray, search: _Search) -> np.ndarray:
-    """Find a line, then find it again preferring the register in which it mostly lay."""
+def _best_line(
+    salience: np.ndarray, search: _Search, usual: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Find a line, then find it again preferring the register in which it mostly lay.
+
+    Also returns how much it used each of `PITCHES` a frame; `usual` is that, from elsewhere.
+    """
     score = np.log(salience + 1e-3) + LINE_PULL * search.drawn + REGISTER * np.log(search.register)
     path = _viterbi(score, SLOPE, search.manner.leap)
-    use = np.bincount(path, salience[np.arange(len(path)), path], len(search.rows))
-    return search.rows[_viterbi(score + REGISTER * np.log(_habit(use)), SLOPE, search.manner.leap)]
+    held = salience[np.arange(len(path)), path] / len(path)
+    use = np.bincount(search.rows[path], held, len(PITCHES))
+    habit = _habit((use if usual is None else use + usual)[search.rows])
+    return search.rows[_viterbi(score + REGISTER * np.log(habit), SLOPE, search.manner.leap)], use
 
 
 def _viterbi(score: np.ndarray, slope: float, leap: float) -> np.ndarray:

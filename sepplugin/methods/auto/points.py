@@ -3,7 +3,7 @@
 Covariances are laid out as in `stereo`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, uniform_filter1d
@@ -21,7 +21,7 @@ ITERATIONS, PULL, DOUBT = 8, 0.15, 0.02
 """For the sources' levels: the pull to the shares, and the least that a share counts."""
 ROUNDS, SMOOTH, SPECTRUM = 3, 4, 1.2
 """For the sources' long-term spectra: their smoothing in bands, and the first guess's weight."""
-_DEGREES = 180
+_DEGREES, _NEAR = 180, np.radians(2)
 
 
 @dataclass(frozen=True)
@@ -32,32 +32,37 @@ class Points:
     """In radians: 0 is left, a quarter turn is right."""
     cells: list[np.ndarray]
     """For each position, the flat indices of cells that plainly come from it."""
+    owners: tuple[int, ...] = ()
+    """Each position's source."""
+    agreement: float = 0.0
+    """How far the model agreed with that, from 0 to 1."""
 
     @classmethod
     def find(cls, bands: Bands) -> "Points | None":
         """Look for sharp peaks among the directions of cells that hold a single sound."""
         if bands.cross is None:
             return None
-        left, right, cross = _local_covariance(bands, 3, 3)
-        total = left + right + np.float32(1e-12)
-        weight = (total**0.25 * (bands.hertz < 8000)).ravel()
-        single = np.flatnonzero(np.hypot(left - right, 2 * cross) > COHERENT * total)
-        angles = np.arctan2(2 * cross.ravel()[single], (left - right).ravel()[single]) / 2
+        single, angles = _directions(bands)
+        weight = (bands.power**0.25 * (bands.hertz < 8000)).ravel()
         degrees = np.degrees(angles).round().astype(int) % _DEGREES
         counts = np.bincount(degrees, weight[single], _DEGREES) / weight.sum()
         mass = 3 * uniform_filter1d(counts + 1e-12 * np.arange(_DEGREES), 3, mode="wrap")
-        peaks = np.flatnonzero(
-            (mass == maximum_filter1d(mass, 9, mode="wrap")) & (mass > LEAST_PEAK)
-        )
+        tallest = mass == maximum_filter1d(mass, 9, mode="wrap")
+        peaks = np.flatnonzero(tallest & (mass > LEAST_PEAK))
         if len(peaks) < 2 or mass[peaks].sum() < LEAST_POINTS:
             return None
-        offsets = [(angles - np.radians(peak) + np.pi / 2) % np.pi - np.pi / 2 for peak in peaks]
-        near = [abs(offset) < np.radians(2) for offset in offsets]
+        offsets = [_offsets(angles, peak) for peak in np.radians(peaks)]
+        near = [abs(offset) < _NEAR for offset in offsets]
         exact = [np.median(offset[close]) for offset, close in zip(offsets, near, strict=True)]
         return cls(np.radians(peaks) + exact, [single[close] for close in near])
 
-    def _owners(self, shares: np.ndarray, bands: Bands) -> tuple[np.ndarray, float]:
-        """Return each position's source, and how far `shares` agree with that, from 0 to 1."""
+    def at(self, bands: Bands) -> "Points":
+        """Return the same positions and owners, with their cells in another part of the mix."""
+        single, angles = _directions(bands)
+        return replace(self, cells=[single[abs(_offsets(angles, a)) < _NEAR] for a in self.angles])
+
+    def owned(self, shares: np.ndarray, bands: Bands) -> "Points":
+        """Give each position to the source that has most of it, and each source one if it fits."""
         from scipy.optimize import linear_sum_assignment
 
         flat, weight = shares.reshape(len(shares), -1), bands.power.ravel()
@@ -67,7 +72,8 @@ class Points:
         positions, sources = linear_sum_assignment(held, maximize=True)
         plausible = held[positions, sources] > 0.3 / len(shares)
         owners[positions[plausible]] = sources[plausible]
-        return owners, float(held[np.arange(len(held)), owners].mean())
+        agreement = float(held[np.arange(len(held)), owners].mean())
+        return replace(self, owners=tuple(owners), agreement=agreement)
 
     def refine(
         self, bands: Bands, shares: np.ndarray, allowed: np.ndarray, diffuse: np.ndarray
@@ -77,11 +83,11 @@ class Points:
         Returns the components' levels, covariances and sources: first each source's `diffuse`
         sound, then the positions.
         """
-        placed, agreement = self._owners(shares, bands)
+        placed = np.array(self.owners)
         counts = np.bincount(placed, minlength=len(shares))
         owners = np.concatenate([np.arange(len(shares)), placed])
         portions = np.concatenate([np.where(counts, DIFFUSE, 1), 1 / counts[placed]])
-        prior = shares[owners] + np.float32(DOUBT + max(0, 0.7 - agreement))
+        prior = shares[owners] + np.float32(DOUBT + max(0, 0.7 - self.agreement))
         prior *= portions.astype(np.float32)[:, None, None] * (allowed[owners] + np.float32(1e-6))
 
         cos, sin = np.cos(self.angles), np.sin(self.angles)
@@ -104,6 +110,18 @@ class Points:
         counts = np.array([np.bincount(cells % bands, minlength=bands) for cells in self.cells])
         often = gaussian_filter1d(counts / frames, SMOOTH) + 0.003
         return (often / often.max(axis=0)) ** SPECTRUM
+
+
+def _directions(bands: Bands) -> tuple[np.ndarray, np.ndarray]:
+    """Return the flat indices of the cells that hold a single sound, and their angles."""
+    left, right, cross = (plane.ravel() for plane in _local_covariance(bands, 3, 3))
+    total = left + right + np.float32(1e-12)
+    single = np.flatnonzero((left - right) ** 2 + 4 * cross**2 > (COHERENT * total) ** 2)
+    return single, np.arctan2(2 * cross[single], (left - right)[single]) / 2
+
+
+def _offsets(angles: np.ndarray, centre: float) -> np.ndarray:
+    return (angles - centre + np.pi / 2) % np.pi - np.pi / 2
 
 
 def _local_covariance(bands: Bands, frames: int, width: int) -> list[np.ndarray]:

@@ -1,5 +1,7 @@
 """The parts that stand for each source in the main fit."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from sepplugin.harmonics import smooth_envelopes
@@ -74,6 +76,29 @@ def carry_over(model: Model, old: Model, *, same_frames: bool) -> None:
                     kept = np.where(part.candidates == before.candidates, kept, factor.values)
                 factor.values = kept
         part.normalize()
+
+
+def anchor(model: Model, lesson: Model) -> None:
+    """Hold free templates near the `lesson`'s, so that each source stays what it is elsewhere."""
+    known = {part.source: part for part in lesson.parts if type(part) is LowRank}
+    for part in model.parts:
+        if type(part) is LowRank and (learned := known.get(part.source)):
+            use = learned.activations.values.sum(axis=0)[:, None]
+            part.templates.penalties.append(_Anchor(learned.templates.values, use))
+
+
+@dataclass
+class _Anchor:
+    """Pulls templates to `learned` ones as hard as the frames would in which they had `use`."""
+
+    learned: np.ndarray
+    use: np.ndarray
+
+    def cost(self, values: np.ndarray) -> float:
+        return float((self.use * (values - self.learned * np.log(values))).sum())
+
+    def gradient(self, values: np.ndarray) -> np.ndarray:
+        return self.use * np.array([self.learned / values, np.ones_like(values)])
 
 
 def _melody(scene: Scene, bands: Bands, source: int, hint: np.ndarray, lines: Lines) -> Melody:
