@@ -136,7 +136,8 @@ def _wobble(bands: Bands, spectrum: np.ndarray) -> Iterator[np.ndarray]:
 def _stereo(bands: Bands) -> Iterator[np.ndarray]:
     """Where a cell sits among the channels; in stereo also its phase, width and coherence."""
     if bands.cross is None:
-        yield from 6 * bands.channels[1:] / bands.power
+        by_level = np.argsort(bands.channels.sum(axis=(1, 2)))  # whatever their order in the file
+        yield from 6 * bands.channels[by_level[1:]] / bands.power
         return
     floor = np.float32(0.003)
     planes = bands.channels[0] - bands.channels[1], 2 * bands.cross.real, 2 * bands.cross.imag

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from sepplugin.evidence.claims import Claims
 from sepplugin.methods.auto.bands import Bands
@@ -11,11 +12,14 @@ from sepplugin.solver.fit import Schedule, Solver
 from sepplugin.solver.model import Model
 from sepplugin.solver.objective import Objective
 from sepplugin.solver.parts import LowRank, random_factors
+from sepplugin.templates import Templates
 
-GUIDE_POWER, GUIDE_GATE, EXAMPLE_GATE = 0.6, 0.5, 0.5
+GUIDE_POWER, GUIDE_GATE, EXAMPLE_GATE, COLOUR_GATE = 0.6, 0.5, 0.5, 0.12
 """Powers under 1, which soften an opinion so that the model and the marks can overrule it."""
-BLEND, MARK_YIELD = 0.5, 0.8
-"""How much of a stem is its guide's own sound, and how much of that a mark takes back."""
+MARK_YIELD = 0.8
+"""How much of a guide's own sound a `dominant` mark takes out of the stems again."""
+_LEAKS, _BLENDS = (0.55, 1.05), (1.0, 0.4)
+"""How much of a stem is its guide's own sound, by how much the guide leaks against our stem."""
 _FREE_RANK, _ITERATIONS = 8, 20
 
 
@@ -25,6 +29,7 @@ def opinion_gates(scene: Scene, bands: Bands) -> np.ndarray | float:
     if scene.guides:
         gates = gates * (_guide_shares(scene, bands) + np.float32(0.01)) ** GUIDE_GATE
     if scene.examples:
+        gates = gates * _colour_gates(scene, bands) ** COLOUR_GATE
         gates = gates * (_example_shares(scene, bands) + np.float32(0.01)) ** EXAMPLE_GATE
     return gates
 
@@ -44,14 +49,26 @@ def with_guides(
     guides = {g: guide for g, guide in scene.guides.items() if len(guide) == channels}
     if not guides:
         return ours
+    own = {g: ours(g) for g in guides}
+    leak = min(_leak(guides[g], scene.spectrum) / _leak(own[g], scene.spectrum) for g in guides)
     marked = np.maximum(MARK_YIELD * claims.of("dominant"), claims.of("absent")).max(axis=0)
-    blend = bands.spread(BLEND * (1 - marked))
-    moves = {g: blend * (guide - ours(g)) for g, guide in guides.items()}
+    blend = bands.spread(np.float32(np.interp(leak, _LEAKS, _BLENDS)) * (1 - marked))
+    moves = {g: blend * (guide - own.pop(g)) for g, guide in guides.items()}
     excess = sum(moves.values())
     # The sources without a guide make up the difference, if there are any.
     unguided = np.array([1e-4 if g in guides else 1 for g in range(len(shares))], np.float32)
     takers = masks(shares * unguided[:, None, None])
     return lambda g: ours(g) + moves.get(g, 0) - bands.spread(takers[g]) * excess
+
+
+def _leak(stem: np.ndarray, mix: np.ndarray) -> float:
+    """Estimate a stem's error without the truth: the sound that it has in common with the rest.
+
+    Two unrelated sounds meet at all phases, while the parts of one lie in line.
+    """
+    product = stem[:, ::4] * (mix[:, ::4] - stem[:, ::4]).conj()
+    size = abs(product) + np.float32(1e-12)
+    return max(float(((product.real**2 - product.imag**2) / size).sum()), 1e-12)
 
 
 def _guide_shares(scene: Scene, bands: Bands) -> np.ndarray:
@@ -67,8 +84,30 @@ def _guide_shares(scene: Scene, bands: Bands) -> np.ndarray:
     return masks(np.array([levels.get(g, left) for g in range(scene.sources)]) ** GUIDE_POWER)
 
 
+def _colour_gates(scene: Scene, bands: Bands) -> np.ndarray:
+    """Return `(sources, 1, bands)`: each example's long-term spectrum against the mix's."""
+
+    def colour(power: np.ndarray) -> np.ndarray:
+        smooth = gaussian_filter1d(power, 8)
+        return smooth / (smooth.sum() + 1e-30) + 1e-9
+
+    gates = np.ones((scene.sources, 1, len(bands.hertz)), np.float32)
+    for source, examples in scene.examples.items():
+        own = sum(colour(_mean_power(example, bands.hertz)) for example in examples) / len(examples)
+        gates[source] = (own / colour(bands.power.mean(axis=0))).clip(0.01, 2)
+    return gates
+
+
+def _mean_power(example: Templates, hertz: np.ndarray) -> np.ndarray:
+    levels = example.activations * example.spectra.sum(axis=1, dtype=np.float64)
+    return np.square(levels).sum(axis=0) @ np.square(example.at(hertz))
+
+
 def _example_shares(scene: Scene, bands: Bands) -> np.ndarray:
-    """Explain the mix by the examples' fixed templates, and free ones for the other sources."""
+    """Explain the mix by the examples' fixed templates, and free ones for the other sources.
+
+    Every source gets the same share on average.
+    """
     data = np.sqrt(bands.power)
     parts = []
     for source in range(scene.sources):
@@ -79,4 +118,8 @@ def _example_shares(scene: Scene, bands: Bands) -> np.ndarray:
         parts[-1].templates.learn = not known
     model = Model.mono(parts, bins=data.shape[1])
     Solver(Objective(data[None], 1), model, Schedule(iterations=_ITERATIONS)).run()
-    return masks(model.images()[:, 0])
+    shares = masks(model.images()[:, 0])
+    held = np.tensordot(shares, bands.weight, 2) / bands.weight.sum()
+    shares /= (scene.sources * held + np.float32(1e-6))[:, None, None]
+    # Free templates take much of what is not theirs, so beside them this is only a hint.
+    return shares if len(scene.examples) == scene.sources else shares ** np.float32(0.05)

@@ -128,7 +128,7 @@ class Tracker:
     """Finds one pitch in each frame for some of the sources. A shallow copy is independent."""
 
     def __init__(self, bands: Bands, lesson: "Tracker | None" = None) -> None:
-        """A `lesson` has heard other parts of the recording, and passes on timbres and registers."""
+        """A `lesson` has heard other parts of the recording: it passes on timbres and registers."""
         self._bands, self._lesson = bands, lesson
         self._top = max(2, int(np.searchsorted(bands.hertz, TOP_HZ)))
         # Compressed and half whitened, so that weak upper harmonics have a say.

@@ -13,11 +13,11 @@ from sepplugin.threads import frame_blocks, in_parallel
 
 COHERENT = 0.995
 """A cell holds a single sound if this share of its power has one direction."""
-LEAST_PEAK, LEAST_POINTS = 0.02, 0.12
+LEAST_PEAK, LEAST_POINTS = 0.02, 0.1
 """The share of the sound that one pan position must hold, and that all together must."""
 BESIDE, DIFFUSE = 1e-4, 0.003
 """How much of a panned source lies just beside its position, and how much anywhere."""
-ITERATIONS, PULL, DOUBT = 8, 0.15, 0.02
+ITERATIONS, PULL, DOUBT = 8, 0.25, 0.04
 """For the sources' levels: the pull to the shares, and the least that a share counts."""
 ROUNDS, SMOOTH, SPECTRUM = 3, 4, 1.2
 """For the sources' long-term spectra: their smoothing in bands, and the first guess's weight."""
@@ -61,8 +61,11 @@ class Points:
         single, angles = _directions(bands)
         return replace(self, cells=[single[abs(_offsets(angles, a)) < _NEAR] for a in self.angles])
 
-    def owned(self, shares: np.ndarray, bands: Bands) -> "Points":
-        """Give each position to the source that has most of it, and each source one if it fits."""
+    def owned(self, shares: np.ndarray, bands: Bands) -> "Points | None":
+        """Give each position to the source that has most of it, and each source one if it fits.
+
+        Positions are no use if one source has them all.
+        """
         from scipy.optimize import linear_sum_assignment
 
         flat, weight = shares.reshape(len(shares), -1), bands.power.ravel()
@@ -73,7 +76,7 @@ class Points:
         plausible = held[positions, sources] > 0.3 / len(shares)
         owners[positions[plausible]] = sources[plausible]
         agreement = float(held[np.arange(len(held)), owners].mean())
-        return replace(self, owners=tuple(owners), agreement=agreement)
+        return replace(self, owners=tuple(owners), agreement=agreement) if np.ptp(owners) else None
 
     def refine(
         self, bands: Bands, shares: np.ndarray, allowed: np.ndarray, diffuse: np.ndarray

@@ -28,6 +28,8 @@ PARTIALS = 24
 """An instrument learns the level of this many harmonics of each semitone."""
 BESIDE_LINES = 0.3
 """The starting level of a source's free templates, if it has pitch lines too."""
+EXAMPLE_HOLD = 3
+"""An example weighs this many times as much as the mix in adapting its templates."""
 _VOICE, _INSTRUMENT = (4, 0.1, 0.1), (3, 0.02, 0.03)
 """How many steps it strays from its line; the level of its noise; that of its peaks' skirts."""
 
@@ -56,7 +58,10 @@ def source_parts(
         if source in scene.examples:
             templates = np.vstack([e.at(bands.hertz, POWER) for e in scene.examples[source]])
             activations, _ = random_factors(hint, len(templates), scene.rng, share=share)
-        parts.append(LowRank(source, activations, templates))
+        parts.append(free := LowRank(source, activations, templates))
+        if source in scene.examples:
+            use = EXAMPLE_HOLD * activations.sum(axis=0)[:, None]
+            free.templates.penalties.append(_Anchor(templates.copy(), use))
     return parts
 
 
