@@ -55,6 +55,14 @@ class Item:
         path = self.folder / ("score.mid" if kind == "score" else f"marks/{kind}.json")
         return read_marks(path)[0]
 
+    def repeated(self, minutes: float, path: Path) -> Path:
+        """Write the mix again and again, to this length."""
+        period, samples = self.mix.shape[1], round(60 * minutes * self.sample_rate)
+        with soundfile.SoundFile(path, "w", self.sample_rate, len(self.mix), "PCM_24") as file:
+            for done in range(0, samples, period):
+                file.write(self.mix.T[: samples - done])
+        return path
+
     def score(self, kind: str, **settings: object) -> float:
         """Separate with the marks of `kind`, and the guides for `fixes`. Return the mean SDR."""
         guided = self.sources if kind == "fixes" else []

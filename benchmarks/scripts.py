@@ -6,22 +6,18 @@ python -m benchmarks.scripts batch
 """
 
 import math
-import os
 import re
 import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import click
 
 import host_bridge
 from benchmarks.corpus import CORPUS, Item
-from host_bridge.audio import AudioWriter
+from benchmarks.process import SEPPLUGIN, cost
 
 SONGS = sorted((CORPUS / "songs").glob("*/mix.flac"))
-SEPPLUGIN = [sys.executable, "-m", "ui"]
 
 
 def ebur128(path: Path) -> tuple[float, float]:
@@ -31,16 +27,6 @@ def ebur128(path: Path) -> tuple[float, float]:
     text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     loudness, peak = (float(re.findall(rf"r128\.{k}=(\S+)", text)[-1]) for k in ("I", "true_peak"))
     return loudness, 20 * math.log10(peak)
-
-
-def cost(*arguments: object) -> tuple[float, float]:
-    """Run the command; return its seconds, and its peak memory in MB (on Linux)."""
-    start = time.perf_counter()
-    child = subprocess.Popen([*SEPPLUGIN, *map(str, arguments)], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        raise click.ClickException(f"sepplugin {arguments[0]} failed")
-    return time.perf_counter() - start, usage.ru_maxrss / 1024
 
 
 @click.group()
@@ -74,17 +60,16 @@ def memory(minutes: tuple[float, ...], flags: tuple[str, ...]) -> None:
     item = Item("songs/so_easy")
     for length in minutes:
         with tempfile.TemporaryDirectory() as name:
-            folder, song = Path(name), Path(name, "song.wav")
-            with AudioWriter(song, item.sample_rate, len(item.mix)) as writer:
-                for _ in range(math.ceil(60 * length * item.sample_rate / item.mix.shape[1])):
-                    writer.write(item.mix)
-            seconds, megabytes = cost("karaoke", song, "-o", folder, "--keep-vocals", *flags)
+            folder, song = Path(name), item.repeated(length, Path(name, "song.wav"))
+            seconds, megabytes = cost(
+                *SEPPLUGIN, "karaoke", song, "-o", folder, "--keep-vocals", *flags
+            )
             print(f"{length:g} min, karaoke: {seconds:.0f} s, {megabytes:.0f} MB", flush=True)
             (folder / "parts").mkdir()
             for stem in folder.glob("song (*).wav"):
                 stem.rename(folder / "parts" / stem.name)
             changes = "--master=Reverb()", "--loudness=-14", "--report"
-            seconds, megabytes = cost("remix", folder / "parts", "-o", folder, *changes)
+            seconds, megabytes = cost(*SEPPLUGIN, "remix", folder / "parts", "-o", folder, *changes)
             page = next(folder.glob("*.html")).stat().st_size / 2**20
             print(
                 f"{length:g} min, remix with a report of {page:.0f} MB: "
@@ -98,7 +83,7 @@ def batch() -> None:
     """Make karaoke of all the songs: a song at a time on all cores, then a song on each core."""
     for flags in (["--workers=1"], []):
         with tempfile.TemporaryDirectory() as folder:
-            seconds, _ = cost("karaoke", *SONGS, "-o", folder, *flags)
+            seconds, _ = cost(*SEPPLUGIN, "karaoke", *SONGS, "-o", folder, *flags)
         print(f"{len(SONGS)} songs, {flags[0] if flags else 'default'}: {seconds:.1f} s")
 
 

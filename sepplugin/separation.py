@@ -1,12 +1,12 @@
 """The road that all audio takes: region, spectrogram, evidence, model, masks, stems."""
 
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field
 from importlib import import_module
-from itertools import chain
-from typing import Any
+from itertools import chain, starmap
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,12 +23,20 @@ from sepplugin.scene import Estimate, Scene
 from sepplugin.stft import Stft
 from sepplugin.stretches import Stretch
 from sepplugin.templates import Templates
-from sepplugin.threads import serial_blas
+from sepplugin.threads import in_parallel, serial_blas
 
 _BLOCK_VALUES = 36_000_000
 """A block is cut short so that samples x channels x (sources + 4) stays under this."""
 _EXCERPTS = 20
 _REMEMBERED_BLOCKS = 8
+
+
+class _Spectra(NamedTuple):
+    """The mix's and the guides', all divided by `scale`."""
+
+    mix: np.ndarray
+    guides: dict[int, np.ndarray]
+    scale: np.float32
 
 
 @dataclass
@@ -42,6 +50,8 @@ class Memory:
     """Of everything but the marks that went into it."""
     marks: Marks | None = None
     states: dict[tuple[Stretch, ...], Any] = field(default_factory=dict)
+    spectra: _Spectra | None = None
+    """Of the region, if it is a single block."""
     stems: list[np.ndarray] = field(default_factory=list)
     told: tuple[list[str], dict[str, Any], Marks | None] = field(
         default_factory=lambda: ([], {}, None)
@@ -84,6 +94,7 @@ class Separation:
         self._examples: dict[int, list[Templates]] = {}
         self._previous: dict[tuple[Stretch, ...], Any] = {}
         self._states: dict[tuple[Stretch, ...], Any] | None = None
+        self._spectra: _Spectra | None = None
 
     def blocks(self, progress: Progress = silent) -> Iterator[np.ndarray]:
         """Yield the stems piece by piece, as float32 `(sources, channels, samples)`."""
@@ -96,16 +107,15 @@ class Separation:
             self.notes, self.findings, self.found_marks = deepcopy(memory.told)
             yield from (stems.copy() for stems in memory.stems)
         else:
-            self._previous, self._states = memory.states if digest == memory.digest else {}, {}
-            kept = []
+            if digest == memory.digest:
+                self._previous, self._spectra = memory.states, memory.spectra
+            self._states, kept = {}, []
             for stems in self._separate(progress):
                 kept.append(stems.copy())
                 yield stems
             memory.digest, memory.marks, memory.states = digest, self._marks, self._states
-            memory.stems, memory.told = (
-                kept,
-                deepcopy((self.notes, self.findings, self.found_marks)),
-            )
+            memory.spectra, memory.stems = self._spectra, kept
+            memory.told = deepcopy((self.notes, self.findings, self.found_marks))
         progress(1.0)
 
     def _separate(self, progress: Progress) -> Iterator[np.ndarray]:
@@ -121,8 +131,8 @@ class Separation:
         )
         done, energy = 0, np.zeros((len(self.sources), recording.channels))
         for stems in stretches.crossfaded(pieces, len(plan), overlap):
-            levels = np.einsum("sct,sct->sc", stems, stems, dtype=np.float64)
-            _cancel_rounding(stems, recording.read(done, done + stems.shape[2]), levels)
+            mix = recording.read(done, done + stems.shape[2])
+            levels = np.transpose(in_parallel(_settle, zip(stems.swapaxes(0, 1), mix, strict=True)))
             done, energy = done + stems.shape[2], energy + levels
             yield stems
         if doubted := self.findings.get("doubted"):
@@ -203,29 +213,22 @@ class Separation:
         self, pieces: Sequence[Stretch], lesson: Any, progress: Progress
     ) -> tuple[Estimate, np.float32]:
         """Run the method on `pieces`, joined. Return its answer, and the level taken off first."""
-        audio = [self._recording.read(*piece) for piece in pieces]
-        guides = {g: [guide.read(*piece) for piece in pieces] for g, guide in self._guides.items()}
-        peak = max(max(piece.max(), -piece.min()) for piece in audio)
-        scale = np.float32(peak if peak > 1e-30 else 1)
-
-        def transform(signals: Sequence[np.ndarray]) -> np.ndarray:
-            spectra = [self._stft.forward(signal / scale) for signal in signals]
-            return spectra[0] if len(spectra) == 1 else np.concatenate(spectra, axis=1)
-
+        spectra = self._spectra or self._transform(pieces)
+        if self._states is not None and list(pieces) == [(0, self._recording.samples)]:
+            self._spectra = spectra
         scene = Scene(
-            transform(audio),
+            spectra.mix,
             self._stft,
             np.concatenate([self._times(piece) for piece in pieces]),
             self._marks,
             self._settings,
             progress,
-            scale=float(scale),
-            guides={g: transform(signals) for g, signals in guides.items()},
+            scale=float(spectra.scale),
+            guides=spectra.guides,
             examples=self._examples,
             previous=self._previous.get(tuple(pieces)),
             lesson=lesson,
         )
-        del audio, guides
         with serial_blas():
             estimate = self._method.estimate(scene)
         if self._states is not None:
@@ -233,7 +236,19 @@ class Separation:
         self.notes += [note for note in estimate.notes if note not in self.notes]
         self.findings["warm"] |= scene.previous is not None
         self.findings = estimate.findings | self.findings
-        return estimate, scale
+        return estimate, spectra.scale
+
+    def _transform(self, pieces: Sequence[Stretch]) -> _Spectra:
+        audio = [self._recording.read(*piece) for piece in pieces]
+        peak = max(max(piece.max(), -piece.min()) for piece in audio)
+        scale = np.float32(peak if peak > 1e-30 else 1)
+
+        def joined(signals: Iterable[np.ndarray]) -> np.ndarray:
+            spectra = [self._stft.forward(signal / scale) for signal in signals]
+            return spectra[0] if len(spectra) == 1 else np.concatenate(spectra, axis=1)
+
+        guides = {g: joined(starmap(guide.read, pieces)) for g, guide in self._guides.items()}
+        return _Spectra(joined(audio), guides, scale)
 
     def _times(self, piece: Stretch) -> np.ndarray:
         """Return the times of a piece's frames; the last is held inside it, for marks to reach."""
@@ -246,10 +261,15 @@ class Separation:
         digest = hashlib.sha256(repr((facts, list(self._guides), list(self._examples))).encode())
         for signal in (self._recording, *(guide.recording for guide in self._guides.values())):
             for first in range(0, signal.samples, 2**20):
-                digest.update(signal.read(first, min(first + 2**20, signal.samples)).tobytes())
+                channels = signal.read(first, min(first + 2**20, signal.samples))
+                digest.update(b"".join(in_parallel(_fingerprint, channels)))
         for templates in chain(*self._examples.values()):
             digest.update(templates.spectra.tobytes())
         return digest.digest()
+
+
+def _fingerprint(samples: np.ndarray) -> bytes:
+    return hashlib.sha256(np.ascontiguousarray(samples).data).digest()
 
 
 def _note_on_doubts(marks: Sequence[Mark]) -> str:
@@ -261,11 +281,19 @@ def _note_on_doubts(marks: Sequence[Mark]) -> str:
     )
 
 
-def _cancel_rounding(stems: np.ndarray, mix: np.ndarray, levels: np.ndarray) -> None:
-    """Give what float32 arithmetic lost to the loudest stem, so that silent ones stay silent."""
-    for channel, loudest in enumerate(levels.argmax(axis=0)):
-        stems[loudest, channel] = 0
-        stems[loudest, channel] = mix[channel] - stems[:, channel].sum(axis=0, dtype=np.float64)
+def _settle(channel: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    """Make one channel's stems sum to its mix, in place. Return their energies.
+
+    What float32 arithmetic lost goes to the loudest stem, so that silent ones stay silent.
+    """
+    stems, mix = channel
+    energies = np.einsum("st,st->s", stems, stems, dtype=np.float64)
+    loudest, rest = energies.argmax(), mix.astype(np.float64)
+    for source, stem in enumerate(stems):
+        if source != loudest:
+            rest -= stem
+    stems[loudest] = rest
+    return energies
 
 
 def _pan(energy: np.ndarray) -> float:

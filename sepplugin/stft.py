@@ -62,20 +62,22 @@ class Stft:
     def inverse(self, spectrum: np.ndarray, samples: int) -> np.ndarray:
         """Return the float32 `(channels, samples)` whose transform is nearest to `spectrum`."""
         channels, frames, _ = spectrum.shape
-        window = self.window.reshape(OVERLAP, self.hop)
+        squares = self.window.reshape(OVERLAP, self.hop) ** 2
+        whole = squares.sum(axis=0)
+        window = self.window / np.tile(whole, OVERLAP)
 
         def overlap_add(block: slice) -> np.ndarray:
             pieces = fft.irfft(spectrum[:, block], self.size)
-            pieces *= self.window
+            pieces *= window
             return _overlap_add(pieces.reshape(channels, -1, OVERLAP, self.hop))
 
         audio = np.zeros((channels, frames + OVERLAP - 1, self.hop), np.float32)
-        blocks = frame_blocks(frames, 64)
+        blocks = frame_blocks(frames, 32)
         for block, piece in zip(blocks, in_parallel(overlap_add, blocks), strict=True):
             audio[:, block.start : block.stop + OVERLAP - 1] += piece
-        cover = _overlap_add(np.broadcast_to(window**2, (1, frames, OVERLAP, self.hop)))
-        kept = slice(self.size // 2, self.size // 2 + samples)
-        return audio.reshape(channels, -1)[:, kept] / cover.reshape(-1)[kept]
+        for hop in {OVERLAP // 2, frames}:  # the first and last that are kept lack a frame
+            audio[:, hop] *= whole / squares[max(0, hop - frames + 1) : hop + 1].sum(axis=0)
+        return audio.reshape(channels, -1)[:, self.size // 2 : self.size // 2 + samples]
 
 
 def power(spectrum: np.ndarray) -> np.ndarray:

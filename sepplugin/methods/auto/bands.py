@@ -29,6 +29,8 @@ class Bands:
         self.bin_hz = float(hertz[1])
         self.grid = Grid(scene.times, self.pool(hertz), scene.grid.step)
         self.hertz = self.grid.frequencies.astype(np.float32)
+        self.excitations: dict[object, np.ndarray] = {}
+        """Combs on these bands, kept for the next fit."""
 
         spectrum = scene.spectrum
         self.channels = self.powers(spectrum)
@@ -62,6 +64,11 @@ class Bands:
     def spread(self, values: np.ndarray) -> np.ndarray:
         """Give each bin the value of its band."""
         return np.repeat(values, np.diff(self.edges), axis=-1)
+
+    @cached_property
+    def energy(self) -> np.ndarray:
+        """Each cell's power, summed over its bins."""
+        return self.power * self.widths
 
     @cached_property
     def prominence(self) -> np.ndarray:

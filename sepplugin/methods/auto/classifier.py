@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sepplugin.jit import exp, kernel
 from sepplugin.methods.auto.cues import Cues
 from sepplugin.threads import frame_blocks, in_parallel
 
@@ -70,18 +71,44 @@ class Classifier:
         """Return each class's share of each cell, `(classes, frames, bands)`."""
         first, second = self.layers
         weights = (first[:-1] / self.spread[:, None]).T
-        bias = (first[-1] - weights @ self.centre)[:, None]
+        bias = first[-1] - weights @ self.centre
         count, length, bands = cues.planes.shape
-        shares = np.empty((second.shape[1], length, bands), np.float32)
+        shares = np.empty((second.shape[1], length * bands), np.float32)
 
         def classify(frames: slice) -> None:
             hidden = weights @ cues.planes[:, frames].reshape(count, -1).astype(np.float32)
-            np.maximum(hidden, -bias, out=hidden)  # the bias joins the next layer's: a pass saved
-            scores = second[:-1].T @ hidden + (second[-1, :, None] + second[:-1].T @ bias)
-            shares[:, frames] = _softmax(scores).reshape(len(shares), -1, bands)
+            _vote(hidden, bias, second, shares, frames.start * bands)
 
-        in_parallel(classify, frame_blocks(length, 16))
-        return shares
+        in_parallel(classify, frame_blocks(length, 8))
+        return shares.reshape(-1, length, bands)
+
+
+@kernel
+def _vote(
+    hidden: np.ndarray, bias: np.ndarray, layer: np.ndarray, shares: np.ndarray, first: int
+) -> None:
+    """Rectify, apply the last `layer` and the softmax, and write `shares` from cell `first` on."""
+    (units, cells), classes = hidden.shape, len(shares)
+    scores = np.empty((classes, cells), np.float32)
+    top, total = np.full(cells, -1e30, np.float32), np.zeros(cells, np.float32)
+    for c in range(classes):
+        score = scores[c]
+        score[:] = layer[-1, c]
+        for unit in range(units):
+            row, weight, offset = hidden[unit], layer[unit, c], bias[unit]
+            for i in range(cells):
+                score[i] += weight * max(row[i] + offset, np.float32(0))
+        for i in range(cells):
+            top[i] = max(top[i], score[i])
+    for c in range(classes):
+        score = scores[c]
+        for i in range(cells):
+            score[i] = exp(max(score[i] - top[i], np.float32(-30)))
+            total[i] += score[i]
+    for c in range(classes):
+        score, out = scores[c], shares[c, first : first + cells]
+        for i in range(cells):
+            out[i] = score[i] / total[i]
 
 
 def _softmax(scores: np.ndarray) -> np.ndarray:

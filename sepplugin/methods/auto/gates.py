@@ -5,10 +5,14 @@ from collections.abc import Collection
 import numpy as np
 
 from sepplugin.evidence.claims import Claims
+from sepplugin.jit import exp, kernel
 from sepplugin.marks import Mark, Marks, Pitch, Span
 from sepplugin.methods.auto.bands import Bands, high_pass
 from sepplugin.methods.auto.cues import Cues
 from sepplugin.roles import compass
+from sepplugin.threads import frame_blocks, in_parallel
+
+_Arrays = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 PURITY, SOLO_PURITY = 0.93, 0.99
 """The share of the sound that `dominant` is taken to promise, in an area and in a time span."""
@@ -66,34 +70,38 @@ class Pressure:
     def __init__(
         self, marks: Marks, claims: Claims, bands: Bands, corrections: Collection[Mark]
     ) -> None:
-        self._cells = np.flatnonzero(claims.authors)
-        self._authors = claims.authors.ravel()[self._cells] - 1
-        owners = np.array([marks.sources.index(mark.source) for mark in marks.marks], int)
-        strengths = np.array([mark.strength for mark in marks.marks], np.float32)
-        solos = np.array([isinstance(mark, Span) for mark in marks.marks], bool)
-        self._owners = owners[self._authors]
-        prominence = np.where(solos[self._authors], 1, bands.prominence.ravel()[self._cells])
-        self._reach = strengths[self._authors] * prominence
-        energy = bands.power * bands.widths
-        self._energy, self._count = energy.ravel()[self._cells], len(marks.marks)
-        self._totals = self._by_mark(self._energy) + 1e-20
+        # Each of these tables begins with an entry for the cells that have no mark.
+        self._owners = np.array([0, *(marks.sources.index(mark.source) for mark in marks.marks)])
+        strengths = np.array([0, *(mark.strength for mark in marks.marks)], np.float32)
+        solos = np.array([False, *(isinstance(mark, Span) for mark in marks.marks)])
+        self._authors, self._prominence = claims.authors, bands.prominence
+        self._strengths, self._solos = strengths, solos
         self._purity = np.where(solos, SOLO_PURITY, PURITY)
 
-        per_second = energy.sum(axis=1).mean() / bands.grid.step
-        self._sure = self._totals < HARMLESS_SECONDS * per_second
+        cells = np.flatnonzero(claims.authors)
+        authors, energy = claims.authors.ravel()[cells], bands.energy.ravel()[cells]
+        totals, sizes = (np.bincount(authors, w, len(solos)) for w in (energy, None))
+        # A mark's quiet cells are most of its area, and next to nothing of its sound.
+        loud = np.flatnonzero(energy >= (0.1 * totals / np.maximum(sizes, 1))[authors])
+        self._cells, self._marks, self._energy = cells[loud], authors[loud], energy[loud]
+        self._totals = np.bincount(self._marks, self._energy, len(solos)) + 1e-20
+
+        per_second = bands.energy.sum(axis=1).mean() / bands.grid.step
+        self._sure = totals < HARMLESS_SECONDS * per_second
         self._sure |= self._mean(claims.repeated.ravel()[self._cells]) > 0.8
-        self._sure |= np.array([mark in corrections for mark in marks.marks], bool)
-        if len(self._cells):  # the newest mark may be the answer to an earlier run
-            self._sure[self._authors.max()] = True
-        self._belief = np.ones(len(owners))
+        self._sure |= np.array([True, *(mark in corrections for mark in marks.marks)])
+        self._sure[authors.max(initial=0)] = True  # the newest may be the answer to an earlier run
+        self._belief = np.ones(len(solos))
 
     def push(self, values: np.ndarray, odds: np.ndarray | float) -> np.ndarray:
         """Return `(sources, frames, bands)` with each mark's rivals scaled down by its `odds`."""
-        each = np.broadcast_to(np.log(odds, dtype=np.float32), len(self._belief))
-        factors = np.exp(-each[self._authors] * self._reach)
-        pushed = values.copy()
-        for source, flat in enumerate(pushed.reshape(len(values), -1)):
-            flat[self._cells] *= np.where(self._owners == source, 1, factors)
+        pushed = np.empty_like(values)
+        tables = self._owners, np.log(odds, dtype=np.float32) * self._strengths, self._solos
+        planes = values, self._authors, self._prominence
+        in_parallel(
+            lambda frames: _push(planes, tables, frames.start, frames.stop, pushed),
+            frame_blocks(len(self._authors), 512),
+        )
         return pushed
 
     def odds(self, weights: np.ndarray) -> np.ndarray:
@@ -101,12 +109,14 @@ class Pressure:
 
         A large mark that the weights flatly contradict is probably a slip, and is doubted.
         """
-        flat = weights.reshape(len(weights), -1)[:, self._cells]
-        own = flat[self._owners, np.arange(len(self._cells))]
+        cells, marks = self._cells, self._marks
+        flat = weights.reshape(len(weights), -1).take(cells, axis=1)
+        own = flat[self._owners[marks], np.arange(len(cells))]
         others = flat.sum(axis=0) - own + np.float32(1e-30)
+        reach = np.where(self._solos[marks], 1, self._prominence.ravel()[cells])
         odds = np.ones(len(self._belief))
         for step in range(4):
-            raised = own * np.exp(np.log(odds, dtype=np.float32)[self._authors] * self._reach)
+            raised = own * np.exp((np.log(odds, dtype=np.float32) * self._strengths)[marks] * reach)
             share = self._mean(raised / (raised + others)).clip(1e-4, 1 - 1e-4)
             if not step:
                 support = (share * len(weights) - DOUBT_BELOW) / DOUBT_WIDTH
@@ -121,11 +131,24 @@ class Pressure:
 
     def doubted(self) -> list[int]:
         """Return the positions of the marks that counted for little."""
-        return np.flatnonzero(self._belief < 0.5).tolist()
-
-    def _by_mark(self, values: np.ndarray) -> np.ndarray:
-        return np.bincount(self._authors, values, self._count)
+        return np.flatnonzero(self._belief[1:] < 0.5).tolist()
 
     def _mean(self, values: np.ndarray) -> np.ndarray:
-        """Average over each mark's cells, by their energy."""
-        return self._by_mark(self._energy * values) / self._totals
+        """Average over each mark's loud cells, by their energy."""
+        return np.bincount(self._marks, self._energy * values, len(self._totals)) / self._totals
+
+
+@kernel
+def _push(planes: _Arrays, tables: _Arrays, first: int, last: int, out: np.ndarray) -> None:
+    (values, authors, prominence), (owners, force, solos) = planes, tables
+    bands = authors.shape[1]
+    factors, owner = np.empty(bands, np.float32), np.empty(bands, np.int32)
+    for n in range(first, last):
+        for b, mark in enumerate(authors[n]):
+            owner[b] = owners[mark]
+            factors[b] = -force[mark] * max(np.float32(solos[mark]), prominence[n, b])
+        for b in range(bands):
+            factors[b] = exp(factors[b])
+        for g in range(len(values)):
+            for b in range(bands):
+                out[g, n, b] = values[g, n, b] * (np.float32(1) if owner[b] == g else factors[b])

@@ -30,7 +30,7 @@ from sepplugin.solver.objective import Objective
 WINDOW_MS = 116.0
 ITERATIONS, ROUNDS = 12, 3
 """More iterations fit the mix more closely, but separate it no better."""
-WARM_ITERATIONS = 2
+WARM_ITERATIONS = 1
 TRACKING_ODDS, ODDS = 2.0, 3.3
 """How hard a mark pushes where no fitted model says how hard it must. Boxes often cover another
 source's fundamental, so they push less while pitches are sought."""
@@ -104,6 +104,8 @@ def estimate(scene: Scene) -> Estimate:
         scene.rng,
         stage(scene.progress, 0.2, 0.5),
     )
+    if tracker.started_over:
+        scene = replace(scene, previous=None)
     lines = [tracked.get(g, line) for g, line in enumerate(lines)]
     # A guessed voice may be an instrument that plays more than its line.
     complete = [g for g in tracked if guessed.get(scene.marks.sources[g]) != "voice"]

@@ -28,7 +28,8 @@ PITCHES = 27.5 * 2 ** (np.arange(7 * STEPS_PER_OCTAVE + 1) / STEPS_PER_OCTAVE)
 
 TOP_HZ = 4000
 POWER, WHITENING = 0.9, 0.5
-ITERATIONS, RANK, SHAPES = 15, 6, 8
+ITERATIONS, WARM_ITERATIONS = 15, 7
+RANK, SHAPES = 6, 8
 LINE_OCTAVES = 0.08
 """How far a drawn line may be off."""
 LINE_START, LINE_PULL = 300, 5.0
@@ -37,6 +38,8 @@ SLOPE = 0.4
 """What it costs a line to move by one step of the search."""
 REGISTER = 0.5
 """The weight of a source's usual register in the search."""
+RECAST = 0.12
+"""Marks that shift this much of an instrument's register make the search start over."""
 _LANES = 8
 
 
@@ -63,10 +66,13 @@ def excitations(
     bands: Bands, rows: np.ndarray, *, skirt: float, tilt: float, noise_hz: float
 ) -> np.ndarray:
     """Return the combs of `PITCHES[rows]` and, last, one of noise. Each sums to 1."""
-    peaks = combs(PITCHES[rows], bands.hertz, bands.bin_hz, skirt=skirt)
-    spectra = np.vstack([peaks, high_pass(bands.hertz, noise_hz, 4)]) + np.float32(1e-9)
-    spectra *= high_pass(bands.hertz, 500, -2) ** (tilt / 2)
-    return spectra / spectra.sum(axis=1, keepdims=True)
+    key = rows.tobytes(), skirt, tilt, noise_hz
+    if key not in bands.excitations:
+        peaks = combs(PITCHES[rows], bands.hertz, bands.bin_hz, skirt=skirt)
+        spectra = np.vstack([peaks, high_pass(bands.hertz, noise_hz, 4)]) + np.float32(1e-9)
+        spectra *= high_pass(bands.hertz, 500, -2) ** (tilt / 2)
+        bands.excitations[key] = spectra / spectra.sum(axis=1, keepdims=True)
+    return bands.excitations[key]
 
 
 def random_envelope(
@@ -123,6 +129,13 @@ class _Search:
     register: np.ndarray
     """`(rows,)`: how likely each pitch is, before listening."""
 
+    def resembles(self, other: "_Search") -> bool:
+        """Whether a timbre that was learned in the `other` search is still this source's."""
+        if not np.array_equal(self.rows, other.rows):
+            return False
+        shift = abs(self.register - other.register).mean() / 2
+        return bool(shift < RECAST) or not self.manner.keeps_register
+
 
 class Tracker:
     """Finds one pitch in each frame for some of the sources. A shallow copy is independent."""
@@ -143,6 +156,10 @@ class Tracker:
         self._searches: dict[int, _Search] = {}
         self._salience: dict[int, np.ndarray] = {}
         self._parts: list[Part] = []
+        self._taught: dict[int, _Search] = {}
+        """The searches from which `_parts` learned their timbres."""
+        self.started_over = False
+        """Whether the last `follow` could use nothing of an earlier one."""
 
     def follow(
         self,
@@ -157,6 +174,7 @@ class Tracker:
         `evidence` is the gates and the strength of the `dominant` marks.
         Asked again, it listens again only to the frames whose evidence has changed.
         """
+        self.started_over = False
         if not lines:
             return {}
         gates, dominant = (values[:, :, : self._top] for values in evidence)
@@ -182,16 +200,15 @@ class Tracker:
         return held / held.sum(axis=0)
 
     def _changed_frames(self, gates: np.ndarray, searches: dict[int, _Search]) -> np.ndarray:
-        before = self._searches
-        alike = searches.keys() == before.keys() and all(
-            np.array_equal(search.rows, before[g].rows) for g, search in searches.items()
+        alike = searches.keys() == self._taught.keys() and all(
+            search.resembles(self._taught[g]) for g, search in searches.items()
         )
         if self._gates is None or not alike:
-            self._parts, self._salience = [], {}
+            self._parts, self._salience, self._taught, self.started_over = [], {}, searches, True
             return np.arange(len(self._data))
         changed = (gates != self._gates).any(axis=(0, 2))
         for source, search in searches.items():
-            changed |= (search.drawn != before[source].drawn).any(axis=1)
+            changed |= (search.drawn != self._searches[source].drawn).any(axis=1)
         return np.flatnonzero(changed)
 
     def _search(self, marks: Marks, source: int, lines: Lines) -> _Search:
@@ -245,10 +262,11 @@ class Tracker:
             if type(part) is type(known):
                 timbres = part.factors[-1]
                 timbres.values, timbres.learn = known.factors[-1].values.copy(), not self._parts
+        plan = Schedule(iterations=WARM_ITERATIONS if self._parts else ITERATIONS)
         self._parts = self._parts or parts
         objective = Objective(data[None], 1, floor=1e-6, gates=gates)
         model = Model.mono(parts, bins=self._top)
-        Solver(objective, model, Schedule(iterations=ITERATIONS)).run(progress)
+        Solver(objective, model, plan).run(progress)
         salience = {}
         for part in parts:
             if isinstance(part, SourceFilter):

@@ -78,22 +78,35 @@ def _wiener(
 ) -> None:
     """Write `own @ inverse(total) @ spectrum`; `own` sums the chosen components' covariances."""
     levels, covariances, chosen = model
+    bands = len(edges) - 1
+    total, own = np.empty((4, bands)), np.empty((4, bands))
+    gains = np.empty((8, bands), np.float32)
     for n in range(first, last):
-        for band in range(len(edges) - 1):
-            a = b = own_a = own_b = 0.0
-            c = own_c = 0j
-            for j in range(len(levels)):
-                level = levels[j, n, band] + 1e-20
-                left, right = level * covariances[j, 0, band], level * covariances[j, 1, band]
-                cross = complex(level * covariances[j, 2, band], level * covariances[j, 3, band])
-                a, b, c = a + left, b + right, c + cross
-                if chosen[j]:
-                    own_a, own_b, own_c = own_a + left, own_b + right, own_c + cross
-            scale = 1 / (a * b - c.real**2 - c.imag**2)
+        total[:], own[:] = 0, 0
+        for j in range(len(levels)):
+            for k in range(4):
+                for band in range(bands):
+                    part = (levels[j, n, band] + 1e-20) * covariances[j, k, band]
+                    total[k, band] += part
+                    own[k, band] += chosen[j] * part
+        for band in range(bands):
+            a, b, c, d = total[0, band], total[1, band], total[2, band], total[3, band]
+            p, q, r, s = own[0, band], own[1, band], own[2, band], own[3, band]
+            scale = 1 / (a * b - c * c - d * d)
+            shared, turn = r * c + s * d, (r * d - s * c) * scale
+            gains[0, band], gains[1, band] = (p * b - shared) * scale, turn
+            gains[2, band], gains[3, band] = (r * a - p * c) * scale, (s * a - p * d) * scale
+            gains[4, band], gains[5, band] = (r * b - q * c) * scale, (q * d - s * b) * scale
+            gains[6, band], gains[7, band] = (q * a - shared) * scale, -turn
+        for band in range(bands):
+            ll, lr = (
+                complex(gains[0, band], gains[1, band]),
+                complex(gains[2, band], gains[3, band]),
+            )
+            rl, rr = (
+                complex(gains[4, band], gains[5, band]),
+                complex(gains[6, band], gains[7, band]),
+            )
             for f in range(edges[band], edges[band + 1]):
-                x = (b * spectrum[0, n, f] - c * spectrum[1, n, f]) * scale
-                y = (a * spectrum[1, n, f] - c.conjugate() * spectrum[0, n, f]) * scale
-                out[0, n, f], out[1, n, f] = (
-                    own_a * x + own_c * y,
-                    own_c.conjugate() * x + own_b * y,
-                )
+                left, right = spectrum[0, n, f], spectrum[1, n, f]
+                out[0, n, f], out[1, n, f] = ll * left + lr * right, rl * left + rr * right

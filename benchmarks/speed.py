@@ -1,0 +1,101 @@
+"""The default method's time and memory, each beside a peer in the same run.
+
+python -m benchmarks.speed command    the whole command, against a plain scikit-learn script
+python -m benchmarks.speed warm       a refit after one more mark, against a fit from nothing
+python -m benchmarks.speed long       an hour, against six minutes
+"""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import click
+import numpy as np
+import soundfile
+
+from benchmarks.corpus import Item, items
+from benchmarks.process import SEPPLUGIN, cost
+from sepplugin.metrics import sdr
+from sepplugin.recording import Clip
+from sepplugin.separation import Memory, Separation
+
+SONG = Item("songs/so_easy")
+SEPARATE = [*SEPPLUGIN, "separate", "--marks", SONG.folder / "marks/boxes.json", "--overwrite"]
+
+
+@click.group()
+def main() -> None:
+    pass
+
+
+@main.command()
+def command() -> None:
+    """Take turns, five times, and give the medians."""
+    mix, script = SONG.folder / "mix.flac", Path(__file__).with_name("plain_nmf.py")
+    with tempfile.TemporaryDirectory() as folder:
+        ours, theirs = (
+            [*SEPARATE, mix, "-o", f"{folder}/ours"],
+            [sys.executable, script, mix, folder],
+        )
+        cache = {"NUMBA_CACHE_DIR": f"{folder}/compiled"}
+        first = cost(*ours, **cache)
+        later, peer = np.median([(cost(*ours, **cache), cost(*theirs)) for _ in range(5)], axis=0)
+    for name, (seconds, megabytes) in {
+        "script": peer,
+        "sepplugin": later,
+        "first run": first,
+    }.items():
+        print(
+            f"{name}: {seconds:.2f} s ({seconds / peer[0]:.2f} of the script), {megabytes:.0f} MB"
+        )
+
+
+@main.command()
+def warm() -> None:
+    """Add each song's last ten boxes one at a time, and fit warm and cold in turn after each."""
+
+    def fit(song: Item, count: int, memory: Memory) -> tuple[float, float]:
+        marks = song.marks("boxes")
+        marks = marks.model_copy(update={"marks": marks.marks[:count]})
+        clip, began = Clip.of(song.mix, song.sample_rate), time.perf_counter()
+        blocks = list(Separation(clip, marks, memory=memory).blocks())
+        seconds, stems = time.perf_counter() - began, np.concatenate(blocks, axis=2)
+        return seconds, np.mean(list(map(sdr, song.stems.values(), stems)))
+
+    rows = {}
+    for song in items("songs"):
+        total, memory = len(song.marks("boxes").marks), Memory()
+        first, *counts = range(max(0, total - 10), total + 1)
+        _, before = fit(song, first, memory)
+        steps = np.array([(fit(song, n, memory), fit(song, n, Memory())) for n in counts])
+        warm, cold = np.median(steps[:, :, 0], axis=0)
+        rows[song.name] = warm, cold, warm / cold, before, *steps[-1, :, 1]
+    for name, row in {SONG.name: rows[SONG.name], "mean": np.mean([*rows.values()], 0)}.items():
+        print(
+            "{}: warm {:.2f} s, cold {:.2f} s, ratio {:.2f}; "
+            "{:.2f} dB before, then {:.2f} warm and {:.2f} cold".format(name, *row)
+        )
+
+
+@main.command()
+def long() -> None:
+    """Separate one song, repeated to each length, with the marks of its first time through."""
+    times = []
+    for minutes in (6, 60):
+        with tempfile.TemporaryDirectory() as folder:
+            song = SONG.repeated(minutes, Path(folder, "song.wav"))
+            seconds, megabytes = cost(*SEPARATE, song, "-o", folder)
+            files = [song, *(Path(folder, f"{name}.wav") for name in SONG.sources)]
+            blocks = zip(*(soundfile.blocks(file, 2**20) for file in files), strict=True)
+            residue = max(abs(sum(stems) - mix).max() for mix, *stems in blocks)
+        times.append(seconds)
+        print(
+            f"{minutes} min: {seconds:.1f} s ({seconds / times[0]:.1f} times), {megabytes:.0f} MB; "
+            f"the stems less the mix peak at {20 * np.log10(residue + 1e-20):.0f} dBFS",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()
