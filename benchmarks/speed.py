@@ -53,7 +53,7 @@ def command() -> None:
 
 @main.command()
 def warm() -> None:
-    """Add each song's last ten boxes one at a time, and fit warm and cold in turn after each."""
+    """Add each song's last twelve boxes one at a time, and fit warm and cold in turn after each."""
 
     def fit(song: Item, count: int, memory: Memory) -> tuple[float, float]:
         marks = song.marks("boxes")
@@ -66,14 +66,15 @@ def warm() -> None:
     rows = {}
     for song in items("songs"):
         total, memory = len(song.marks("boxes").marks), Memory()
-        first, *counts = range(max(0, total - 10), total + 1)
+        first, *counts = range(max(0, total - 12), total + 1)
         _, before = fit(song, first, memory)
         steps = np.array([(fit(song, n, memory), fit(song, n, Memory())) for n in counts])
         warm, cold = np.median(steps[:, :, 0], axis=0)
-        rows[song.name] = warm, cold, warm / cold, before, *steps[-1, :, 1]
+        overall = np.divide(*steps[:, :, 0].sum(axis=0))
+        rows[song.name] = warm, cold, warm / cold, overall, before, *steps[-1, :, 1]
     for name, row in {SONG.name: rows[SONG.name], "mean": np.mean([*rows.values()], 0)}.items():
         print(
-            "{}: warm {:.2f} s, cold {:.2f} s, ratio {:.2f}; "
+            "{}: medians {:.2f} s warm and {:.2f} s cold, ratio {:.2f}; of the totals {:.2f}; "
             "{:.2f} dB before, then {:.2f} warm and {:.2f} cold".format(name, *row)
         )
 

@@ -31,6 +31,9 @@ WINDOW_MS = 116.0
 ITERATIONS, ROUNDS = 12, 3
 """More iterations fit the mix more closely, but separate it no better."""
 WARM_ITERATIONS = 1
+STALE_MARKS, STALE_SHARE = 8, 0.25
+"""Warm refits fall behind, so the model starts over once both this many marks have changed and
+this share of them."""
 TRACKING_ODDS, ODDS = 2.0, 3.3
 """How hard a mark pushes where no fitted model says how hard it must. Boxes often cover another
 source's fundamental, so they push less while pitches are sought."""
@@ -70,6 +73,8 @@ class State:
     classifier: Classifier
     points: Points | None
     marks: frozenset[Mark]
+    first_marks: frozenset[Mark]
+    """The marks that the model started with."""
     corrections: frozenset[Mark]
     """Marks made after hearing a result. They contradict the model on purpose."""
 
@@ -122,7 +127,8 @@ def estimate(scene: Scene) -> Estimate:
     spectrum = spatial_filter(scene.spectrum, bands, shares, allowed, points)
     spectrum = guidance.with_guides(scene, bands, spectrum, shares, claims)
     marks = frozenset(scene.marks.marks)
-    state = State(hearing, guessed, tracker, model, classifier, points, marks, corrections)
+    first = scene.previous.first_marks if scene.previous else marks
+    state = State(hearing, guessed, tracker, model, classifier, points, marks, first, corrections)
     largest = int((shares.reshape(len(shares), -1) @ bands.power.ravel()).argmax())
     return Estimate(spectrum, state, largest, doubted=pressure.doubted())
 
@@ -137,10 +143,13 @@ def _corrections(scene: Scene) -> frozenset[Mark]:
 
 
 def _with_roles(scene: Scene, guessed: dict[str, Role]) -> Scene:
-    """Set the `guessed` roles. A model that was fitted under others is no use to start from."""
+    """Set the `guessed` roles, and drop an earlier model that is no use to start from."""
     marks = scene.marks.model_copy(update={"roles": scene.marks.roles | guessed})
-    alike = scene.previous and scene.previous.guessed == guessed
-    return replace(scene, marks=marks, previous=scene.previous if alike else None)
+    if before := scene.previous:
+        changed = len(before.first_marks.symmetric_difference(marks.marks))
+        if before.guessed != guessed or changed >= max(STALE_MARKS, STALE_SHARE * len(marks.marks)):
+            before = None
+    return replace(scene, marks=marks, previous=before)
 
 
 def _opened(gates: np.ndarray) -> np.ndarray:

@@ -76,7 +76,7 @@ def carry_over(model: Model, old: Model, *, same_frames: bool) -> None:
                 factor.values = learned.values.copy()
             elif same_frames and factor.values.shape == learned.values.shape:
                 # A little of the fresh start, since updates are slow to raise what has died.
-                kept = 0.9 * learned.values + 0.1 * factor.values
+                kept = 0.97 * learned.values + 0.03 * factor.values
                 if isinstance(part, Melody) and isinstance(before, Melody) and factor is part.notes:
                     kept = np.where(part.candidates == before.candidates, kept, factor.values)
                 factor.values = kept
