@@ -46,6 +46,10 @@ class Item:
     def stems(self) -> dict[str, np.ndarray]:
         return {name: read(self.folder / f"stems/{name}.flac") for name in self.sources}
 
+    @cached_property
+    def guides(self) -> dict[str, np.ndarray]:
+        return {name: read(self.folder / f"guide/{name}.flac") for name in self.sources}
+
     def marks(self, kind: str) -> Marks:
         """Return `marks/KIND.json`, the MIDI file for `score`, or just the names for `none`."""
         from host_bridge.labels import read_marks
@@ -65,8 +69,7 @@ class Item:
 
     def score(self, kind: str, **settings: object) -> float:
         """Separate with the marks of `kind`, and the guides for `fixes`. Return the mean SDR."""
-        guided = self.sources if kind == "fixes" else []
-        guides = {name: read(self.folder / f"guide/{name}.flac") for name in guided}
+        guides = self.guides if kind == "fixes" else {}
         stems = sepplugin.separate(
             self.mix, self.sample_rate, self.marks(kind), guides=guides, **settings
         )

@@ -15,6 +15,9 @@ from sepplugin.progress import Progress
 from sepplugin.stft import Stft
 from sepplugin.templates import Templates
 
+Stems = Callable[[int], np.ndarray]
+"""Returns a source's `(channels, frames, bins)`."""
+
 
 @dataclass
 class Scene:
@@ -59,8 +62,8 @@ class Scene:
 class Estimate:
     """A method's answer."""
 
-    spectrum: Callable[[int], np.ndarray]
-    """Returns a source's `(channels, frames, bins)`. Together they sum to the scene's."""
+    spectrum: Stems
+    """Together they sum to the scene's."""
     state: Any = None
     largest: int | None = None
     """A source that is sure to sound. It is then taken as the mix less the others: quicker."""
@@ -81,7 +84,7 @@ def masks(weights: np.ndarray) -> np.ndarray:
     return weights
 
 
-def wiener(scene: Scene, images: np.ndarray) -> Callable[[int], np.ndarray]:
+def wiener(scene: Scene, images: np.ndarray) -> Stems:
     """Share out each bin by `images`, `(sources, 1 or channels, frames, bins)`, which is used up.
 
     A source gets nothing where it is marked absent.

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from benchmarks.page import DOCS
 from benchmarks.papers import annotated, convex, overlap, selection
-from benchmarks.papers.page import DOCS
 from benchmarks.papers.settings import settings_table
 from benchmarks.papers.trial import SONGS, Trial, mono_stems
 from sepplugin.methods.group_sparse import GroupSparse

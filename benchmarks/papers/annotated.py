@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from benchmarks.papers.page import beside, plot, publish, table
+from benchmarks.page import beside, plot, publish, table
 from benchmarks.papers.trial import SONGS, Trial, mono_stems
 from sepplugin.methods.recipe import Recipe
 from sepplugin.methods.targets import LEAST_SHARE

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import sepplugin
-from benchmarks.papers.page import publish, table
+from benchmarks.page import publish, table
 from benchmarks.papers.trial import RATE, mono_stems
 from sepplugin.annotation.annotator import Annotator, true_shares
 from sepplugin.annotation.design import Design

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.page import beside, plot, publish, table
 from benchmarks.papers.annotated import annotated_nmf
-from benchmarks.papers.page import beside, plot, publish, table
 from benchmarks.papers.trial import SONGS, Trial, mono_stems
 from sepplugin.convex import Problem, admm, subgradient
 from sepplugin.parameters import Settings

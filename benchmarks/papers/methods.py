@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from benchmarks.corpus import items
-from benchmarks.papers.page import publish, table
+from benchmarks.page import publish, table
 
 METHODS = "nmf", "ntf", "cntf", "group-sparse", "online", "convex"
 GROUPS = "songs", "panned"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.corpus import Item
-from benchmarks.papers.page import plot, publish, table
+from benchmarks.page import plot, publish, table
 from sepplugin.bss_eval import BssEval
 from sepplugin.marks import Marks
 from sepplugin.parameters import Settings

@@ -13,7 +13,7 @@ import numpy as np
 import soxr
 
 from benchmarks.corpus import items
-from benchmarks.papers.page import plot, publish, table
+from benchmarks.page import plot, publish, table
 from benchmarks.papers.trial import RATE, mono_stems
 from sepplugin.solver.fit import Schedule, Solver
 from sepplugin.solver.model import Model

@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.corpus import Item
-from benchmarks.papers.page import beside, publish, table
+from benchmarks.page import beside, publish, table
 from benchmarks.papers.trial import SONGS, Trial, mono_stems
 from sepplugin.consistent import consistent
 from sepplugin.stft import power

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.papers.page import publish, table
+from benchmarks.page import publish, table
 from benchmarks.papers.trial import Trial, mono_stems
 from sepplugin.methods import group_sparse
 from sepplugin.methods.recipe import Recipe

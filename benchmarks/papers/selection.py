@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.papers.page import plot, publish, table
+from benchmarks.page import plot, publish, table
 from sepplugin.marks import Marks
 from sepplugin.methods.group_sparse import GroupSparse, ks_statistic
 from sepplugin.methods.recipe import Recipe

@@ -1,6 +1,6 @@
 """The manual's table of settings, written from the engine's own."""
 
-from benchmarks.papers.page import publish, table
+from benchmarks.page import publish, table
 from sepplugin.parameters import METHODS, PARAMETERS, Parameter
 
 

@@ -2,14 +2,18 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import starmap
 
 import numpy as np
 from scipy import fft
 
 from sepplugin.recording import Recording, read_padded
+from sepplugin.stft import OVERLAP, Stft
+from sepplugin.stretches import Stretch
 
 MAX_DELAY_SECONDS = 0.1
 _PROBES, _PROBE_SECONDS = 6, 5.0
+_WINDOW_MS = 93.0
 
 
 @dataclass(frozen=True)
@@ -24,25 +28,44 @@ class Guide:
 
     @classmethod
     def matched(cls, recording: Recording, mix: Recording) -> "Guide | None":
-        """Find the delay and gain at which `recording` best cancels the mix; `None` if silent."""
+        """Find the delay and gain at which `recording` lies in the mix; `None` if silent."""
         channels = mix.channels if recording.channels == mix.channels else 1
         guide = cls(recording, mix.sample_rate, channels)
         reach = round(MAX_DELAY_SECONDS * mix.sample_rate)
         length = min(mix.samples, round(_PROBE_SECONDS * mix.sample_rate))
         size = fft.next_fast_len(length + 2 * reach, real=True)
-        cross, energy = np.zeros(size // 2 + 1, np.complex128), 0.0
-        for start in guide._loudest(mix.samples, length):
-            heard = guide.read(start, start + length).astype(np.float64)
-            around = read_padded(mix, start - reach, start + length + reach).astype(np.float64)
-            if channels == 1:
-                around = around.mean(axis=0, keepdims=True)
+        cross = np.zeros(size // 2 + 1, np.complex128)
+        probes = [(start, start + length) for start in guide._loudest(mix.samples, length)]
+        for start, stop in probes:
+            heard = guide.read(start, stop).astype(np.float64)
+            around = guide._alike(read_padded(mix, start - reach, stop + reach)).astype(np.float64)
             cross += (fft.rfft(around, size) * fft.rfft(heard, size).conj()).sum(axis=0)
-            energy += (heard**2).sum()
         if not cross.any():
             return None
         # Half-whitened, so that a held bass note doesn't blur the peak.
         lag = int(abs(fft.irfft(cross / np.sqrt(abs(cross) + 1e-300), size)[: 2 * reach]).argmax())
-        return replace(guide, delay=reach - lag, gain=fft.irfft(cross, size)[lag] / energy)
+        guide = replace(guide, delay=reach - lag)
+        return replace(guide, gain=guide._gain(mix, probes[:: -(-len(probes) // _PROBES)]))
+
+    def _gain(self, mix: Recording, probes: list[Stretch]) -> float:
+        """Return the median of the mix over the guide, among cells weighted by the guide's energy.
+
+        Least squares would turn a guide up until its leaks, too, explained the mix.
+        """
+        stft = Stft.for_rate(self.sample_rate, _WINDOW_MS)
+        own, whole = (
+            np.concatenate([stft.forward(audio)[:, ::OVERLAP].ravel() for audio in pieces])
+            for pieces in (starmap(self.read, probes), (self._alike(mix.read(*p)) for p in probes))
+        )
+        sizes = abs(own)
+        loud = sizes > sizes.max() / 100
+        if not loud.any():
+            return 1.0
+        ratios, weights = (whole[loud] / own[loud]).real, np.square(sizes[loud] / sizes.max())
+        return float(np.quantile(ratios, 0.5, weights=weights, method="inverted_cdf"))
+
+    def _alike(self, audio: np.ndarray) -> np.ndarray:
+        return audio if len(audio) == self.channels else audio.mean(axis=0, keepdims=True)
 
     def _loudest(self, samples: int, length: int) -> list[int]:
         """Return the starts of the loudest stretches of `length`: a guide may be mostly silent."""
@@ -60,9 +83,7 @@ class Guide:
     def read(self, start: int, stop: int) -> np.ndarray:
         """Return `(channels, stop - start)`, counted in the mix's samples."""
         audio = _read_at_rate(self.recording, self.sample_rate, start + self.delay, stop - start)
-        if len(audio) != self.channels:
-            audio = audio.mean(axis=0, keepdims=True)
-        return audio * np.float32(self.gain)
+        return self._alike(audio) * np.float32(self.gain)
 
 
 def _read_at_rate(recording: Recording, rate: int, start: int, length: int) -> np.ndarray:

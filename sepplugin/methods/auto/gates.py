@@ -10,6 +10,7 @@ from sepplugin.marks import Mark, Marks, Pitch, Span
 from sepplugin.methods.auto.bands import Bands, high_pass
 from sepplugin.methods.auto.cues import Cues
 from sepplugin.roles import compass
+from sepplugin.scene import Stems
 from sepplugin.threads import frame_blocks, in_parallel
 
 _Arrays = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -21,6 +22,8 @@ DOUBT_BELOW, DOUBT_WIDTH = 0.7, 0.12
 """A mark is doubted if the model gives its source less than this much of an even share."""
 HARMLESS_SECONDS = 0.05
 """A mark that holds less sound than this much of the mix is believed: it can't do much harm."""
+INSISTENCE = 0.65
+"""The least share that a correction gives its source."""
 PRESENT_ODDS = 2.0
 VOICE_HZ, BASS_HZ = 100, 250
 NOVELTY, PERCUSSION = 0.3, 0.55
@@ -87,10 +90,11 @@ class Pressure:
         self._totals = np.bincount(self._marks, self._energy, len(solos)) + 1e-20
 
         per_second = bands.energy.sum(axis=1).mean() / bands.grid.step
-        self._sure = totals < HARMLESS_SECONDS * per_second
-        self._sure |= self._mean(claims.repeated.ravel()[self._cells]) > 0.8
-        self._sure |= np.array([True, *(mark in corrections for mark in marks.marks)])
-        self._sure[authors.max(initial=0)] = True  # the newest may be the answer to an earlier run
+        self._meant = self._mean(claims.repeated.ravel()[self._cells]) > 0.8
+        self._meant |= np.array([False, *(mark in corrections for mark in marks.marks)])
+        self._meant[authors.max(initial=0)] = True  # the newest may be the answer to an earlier run
+        self._sure = self._meant | (totals < HARMLESS_SECONDS * per_second)
+        self._bands = bands
         self._belief = np.ones(len(solos))
 
     def push(self, values: np.ndarray, odds: np.ndarray | float) -> np.ndarray:
@@ -125,6 +129,25 @@ class Pressure:
             odds = odds.clip(LEAST_ODDS, MOST_ODDS)
         return np.maximum(odds**self._belief, LEAST_ODDS)
 
+    def insist(self, stems: Stems, mix: np.ndarray, shares: np.ndarray) -> Stems:
+        """Make corrections audible, however sure the model is of the opposite.
+
+        Where one has left its source too little of the `shares`, the other stems give up more.
+        """
+        held = self._held(shares)
+        lack = (INSISTENCE - held).clip(0) / (1 - held).clip(1e-3)
+        lack = (lack * self._strengths * (self._meant & (self._totals > 1e-19))).astype(np.float32)
+        if not lack.any():
+            return stems
+        moved, owners = lack[self._authors], self._owners[self._authors]
+        spread = self._bands.spread
+        return lambda g: spread(1 - moved) * stems(g) + spread(moved * (owners == g)) * mix
+
+    def dispute(self, shares: np.ndarray) -> float:
+        """Return the share of the mix that the marks say is wrongly given out by `shares`."""
+        wrong = (0.8 - self._held(shares)).clip(0) * self._strengths
+        return float(wrong @ self._totals / self._bands.energy.sum())
+
     def believed(self, odds: float) -> np.ndarray:
         """Return `odds` for each mark, less for the doubted ones."""
         return odds**self._belief
@@ -132,6 +155,10 @@ class Pressure:
     def doubted(self) -> list[int]:
         """Return the positions of the marks that counted for little."""
         return np.flatnonzero(self._belief[1:] < 0.5).tolist()
+
+    def _held(self, shares: np.ndarray) -> np.ndarray:
+        """Return how much of each mark its own source has."""
+        return self._mean(shares.reshape(len(shares), -1)[self._owners[self._marks], self._cells])
 
     def _mean(self, values: np.ndarray) -> np.ndarray:
         """Average over each mark's loud cells, by their energy."""

@@ -1,33 +1,50 @@
 """Second opinions on the shares, from guide stems and from examples."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from sepplugin.evidence.claims import Claims
 from sepplugin.methods.auto.bands import Bands
-from sepplugin.scene import Scene, masks
+from sepplugin.scene import Scene, Stems, masks
 from sepplugin.solver.fit import Schedule, Solver
 from sepplugin.solver.model import Model
 from sepplugin.solver.objective import Objective
 from sepplugin.solver.parts import LowRank, random_factors
+from sepplugin.stft import power
 from sepplugin.templates import Templates
 
-GUIDE_POWER, GUIDE_GATE, EXAMPLE_GATE, COLOUR_GATE = 0.6, 0.5, 0.5, 0.12
+GUIDE_POWER, GUIDE_GATE, EXAMPLE_GATE, COLOUR_GATE = 0.6, 0.4, 0.5, 0.12
 """Powers under 1, which soften an opinion so that the model and the marks can overrule it."""
 MARK_YIELD = 0.8
 """How much of a guide's own sound a `dominant` mark takes out of the stems again."""
-_LEAKS, _BLENDS = (0.55, 1.05), (1.0, 0.4)
-"""How much of a stem is its guide's own sound, by how much the guide leaks against our stem."""
+_BY_LEAK, _BY_DISPUTE = ((0.1, 0.7), (1.0, 0.2)), ((0.0, 0.025), (1.0, 0.35))
+"""How much of a stem is its guide's own sound: less, the more the guides leak, and the more of
+the mix the marks dispute with them."""
 _FREE_RANK, _ITERATIONS = 8, 20
 
 
-def opinion_gates(scene: Scene, bands: Bands) -> np.ndarray | float:
-    """Return `(sources, frames, bands)`: soft gates from the scene's guides and examples."""
+def guide_shares(scene: Scene, bands: Bands) -> np.ndarray | None:
+    """Return each guide's share of each cell. A source without one gets all that they leave."""
+    if not scene.guides:
+        return None
+    rest = scene.spectrum
+    if any(len(guide) < len(rest) for guide in scene.guides.values()):
+        rest = rest.mean(axis=0, keepdims=True)
+    levels = {}
+    for source, guide in scene.guides.items():
+        guide = guide if len(guide) == len(rest) else guide.mean(axis=0, keepdims=True)
+        levels[source], rest = bands.powers(guide).sum(axis=0), rest - guide
+    left = bands.powers(rest).sum(axis=0) * (len(levels) < scene.sources) + np.float32(1e-20)
+    return np.array([levels.get(g, left) for g in range(scene.sources)]) / sum(
+        levels.values(), left
+    )
+
+
+def opinion_gates(scene: Scene, bands: Bands, guided: np.ndarray | None) -> np.ndarray | float:
+    """Return `(sources, frames, bands)`: soft gates from the `guided` shares and the examples."""
     gates: np.ndarray | float = 1.0
-    if scene.guides:
-        gates = gates * (_guide_shares(scene, bands) + np.float32(0.01)) ** GUIDE_GATE
+    if guided is not None:
+        gates = (masks(guided ** np.float32(GUIDE_POWER)) + np.float32(0.01)) ** GUIDE_GATE
     if scene.examples:
         gates = gates * _colour_gates(scene, bands) ** COLOUR_GATE
         gates = gates * (_example_shares(scene, bands) + np.float32(0.01)) ** EXAMPLE_GATE
@@ -35,12 +52,8 @@ def opinion_gates(scene: Scene, bands: Bands) -> np.ndarray | float:
 
 
 def with_guides(
-    scene: Scene,
-    bands: Bands,
-    ours: Callable[[int], np.ndarray],
-    shares: np.ndarray,
-    claims: Claims,
-) -> Callable[[int], np.ndarray]:
+    scene: Scene, bands: Bands, ours: Stems, shares: np.ndarray, claims: Claims, dispute: float
+) -> Stems:
     """Move each guided stem towards its guide, which knows phases that no filter can restore.
 
     Not where the user has marked the cell: that is where a guide is wrong.
@@ -49,11 +62,11 @@ def with_guides(
     guides = {g: guide for g, guide in scene.guides.items() if len(guide) == channels}
     if not guides:
         return ours
-    own = {g: ours(g) for g in guides}
-    leak = min(_leak(guides[g], scene.spectrum) / _leak(own[g], scene.spectrum) for g in guides)
+    leak = min(_leak(guide, scene.spectrum) for guide in guides.values())
+    trust = np.float32(np.interp(leak, *_BY_LEAK) * np.interp(dispute, *_BY_DISPUTE))
     marked = np.maximum(MARK_YIELD * claims.of("dominant"), claims.of("absent")).max(axis=0)
-    blend = bands.spread(np.float32(np.interp(leak, _LEAKS, _BLENDS)) * (1 - marked))
-    moves = {g: blend * (guide - own.pop(g)) for g, guide in guides.items()}
+    blend = bands.spread(trust * (1 - marked))
+    moves = {g: blend * (guide - ours(g)) for g, guide in guides.items()}
     excess = sum(moves.values())
     # The sources without a guide make up the difference, if there are any.
     unguided = np.array([1e-4 if g in guides else 1 for g in range(len(shares))], np.float32)
@@ -62,26 +75,14 @@ def with_guides(
 
 
 def _leak(stem: np.ndarray, mix: np.ndarray) -> float:
-    """Estimate a stem's error without the truth: the sound that it has in common with the rest.
+    """Return the sound that a stem has in common with the rest, as a share of the lesser one.
 
     Two unrelated sounds meet at all phases, while the parts of one lie in line.
     """
-    product = stem[:, ::4] * (mix[:, ::4] - stem[:, ::4]).conj()
-    size = abs(product) + np.float32(1e-12)
-    return max(float(((product.real**2 - product.imag**2) / size).sum()), 1e-12)
-
-
-def _guide_shares(scene: Scene, bands: Bands) -> np.ndarray:
-    """Sources without a guide all get the share of what the guides leave of the mix."""
-    rest = scene.spectrum
-    if any(len(guide) < len(rest) for guide in scene.guides.values()):
-        rest = rest.mean(axis=0, keepdims=True)
-    levels = {}
-    for source, guide in scene.guides.items():
-        guide = guide if len(guide) == len(rest) else guide.mean(axis=0, keepdims=True)
-        levels[source], rest = bands.powers(guide).sum(axis=0), rest - guide
-    left = bands.powers(rest).sum(axis=0)
-    return masks(np.array([levels.get(g, left) for g in range(scene.sources)]) ** GUIDE_POWER)
+    stem, rest = stem[:, ::4], mix[:, ::4] - stem[:, ::4]
+    product = stem * rest.conj()
+    common = ((product.real**2 - product.imag**2) / (abs(product) + np.float32(1e-12))).sum()
+    return float(common / (min(power(stem).sum(), power(rest).sum()) + 1e-12))
 
 
 def _colour_gates(scene: Scene, bands: Bands) -> np.ndarray:

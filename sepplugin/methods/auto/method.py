@@ -50,16 +50,19 @@ class Hearing:
     bands: Bands
     cues: Cues
     points: Points | None
+    guided: np.ndarray | None
     opinions: np.ndarray | float
 
     @classmethod
     def of(cls, scene: Scene) -> "Hearing":
         bands = Bands(scene)
-        opinions = guidance.opinion_gates(scene, bands)
-        if scene.lesson is None:
-            return cls(bands, Cues.of(bands, scene.spectrum), Points.find(bands), opinions)
-        cues = Cues.of(bands, scene.spectrum, scene.lesson.hearing.bands)
-        return cls(bands, cues, scene.lesson.points and scene.lesson.points.at(bands), opinions)
+        guided = guidance.guide_shares(scene, bands)
+        if lesson := scene.lesson:
+            cues = Cues.of(bands, scene.spectrum, lesson.hearing.bands)
+            points = lesson.points and lesson.points.at(bands)
+        else:
+            cues, points = Cues.of(bands, scene.spectrum), Points.find(bands)
+        return cls(bands, cues, points, guided, guidance.opinion_gates(scene, bands, guided))
 
 
 @dataclass
@@ -124,8 +127,11 @@ def estimate(scene: Scene) -> Estimate:
     points = hearing.points
     if points and not scene.lesson:
         points = points.owned(shares, bands)
-    spectrum = spatial_filter(scene.spectrum, bands, shares, allowed, points)
-    spectrum = guidance.with_guides(scene, bands, spectrum, shares, claims)
+    spectrum, shares = spatial_filter(scene.spectrum, bands, shares, allowed, points)
+    spectrum = pressure.insist(spectrum, scene.spectrum, shares)
+    if hearing.guided is not None:
+        dispute = pressure.dispute(hearing.guided)
+        spectrum = guidance.with_guides(scene, bands, spectrum, shares, claims, dispute)
     marks = frozenset(scene.marks.marks)
     first = scene.previous.first_marks if scene.previous else marks
     state = State(hearing, guessed, tracker, model, classifier, points, marks, first, corrections)

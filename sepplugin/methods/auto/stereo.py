@@ -5,14 +5,13 @@ so cancel a source that is panned to a point. Covariances are stored as four rea
 second axis: left power, right power, and the real and imaginary parts of the cross-spectrum.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from sepplugin.jit import kernel
 from sepplugin.methods.auto.bands import Bands
 from sepplugin.methods.auto.points import Points
+from sepplugin.scene import Stems, masks
 from sepplugin.threads import frame_blocks, in_parallel
 
 SMOOTH, FLOOR = 10, 1e-3
@@ -25,30 +24,35 @@ def spatial_filter(
     shares: np.ndarray,
     allowed: np.ndarray,
     points: Points | None,
-) -> Callable[[int], np.ndarray]:
-    """Return the function that gives a source's spectrum, from its `shares` of the cells."""
+) -> tuple[Stems, np.ndarray]:
+    """Return the function that gives a source's spectrum, from its `shares` of the cells.
+
+    Also returns the shares as any pan positions have corrected them.
+    """
     if len(spectrum) == 1:
-        return lambda source: bands.spread(shares[source]) * spectrum
+        return lambda source: bands.spread(shares[source]) * spectrum, shares
     if bands.cross is None:
         gains = _typical(shares, bands, bands.channels) + np.float32(FLOOR)
         total = np.einsum("scb,snb->cnb", gains, shares)
-        return lambda g: bands.spread(gains[g, :, None] * shares[g] / total) * spectrum
+        return lambda g: bands.spread(gains[g, :, None] * shares[g] / total) * spectrum, shares
     planes = [*bands.channels, bands.cross.real, bands.cross.imag]
     covariances, owners = _typical(shares, bands, planes), np.arange(len(shares))
     covariances[:, :2] += FLOOR
+    levels = shares
     if points is not None:
-        shares, covariances, owners = points.refine(bands, shares, allowed, covariances)
+        levels, covariances, owners = points.refine(bands, shares, allowed, covariances)
+        shares = masks(np.array([levels[owners == g].sum(axis=0) for g in range(len(shares))]))
 
     def source_spectrum(source: int) -> np.ndarray:
         out = np.empty_like(spectrum)
-        model = shares, covariances, (owners == source).astype(np.float32)
+        model = levels, covariances, (owners == source).astype(np.float32)
         in_parallel(
             lambda frames: _wiener(spectrum, model, bands.edges, frames.start, frames.stop, out),
             frame_blocks(spectrum.shape[1]),
         )
         return out
 
-    return source_spectrum
+    return source_spectrum, shares
 
 
 def _typical(shares: np.ndarray, bands: Bands, planes: np.ndarray | list[np.ndarray]) -> np.ndarray:

@@ -71,3 +71,10 @@ def test_a_guide_that_sounds_only_briefly_in_a_long_mix_is_found():
     source[:, 10 * RATE : 13 * RATE] = SOURCE
     guide = matched(np.roll(source, 7) / 2, mix=Clip(source + np.tile(sound(1), 40), RATE))
     assert guide and guide.delay == 7 and likeness(guide, source) > 25
+
+
+def test_a_guide_with_bleed_keeps_the_level_of_its_own_source():
+    time = np.arange(16_000) / 8000
+    own, other = (np.sin(2 * np.pi * hertz * time, dtype=np.float32)[None] for hertz in (300, 800))
+    guide = Guide.matched(Clip(0.5 * (own + 0.4 * other), 8000), Clip(own + other, 8000))
+    assert guide.gain == pytest.approx(2, rel=0.01)

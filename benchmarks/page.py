@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-DOCS = Path(__file__).resolve().parents[2] / "docs"
+DOCS = Path(__file__).resolve().parents[1] / "docs"
 
 
 def table(headings: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
@@ -40,7 +40,7 @@ def publish(name: str, text: str) -> None:
     """Print `text`, and put it between the comments that bear `name` in the docs."""
     print(f"{name}\n{text}\n", flush=True)
     pattern = re.compile(f"(<!-- {name} -->\n).*?(<!-- end -->)", re.S)
-    for path in (DOCS / "papers.md", DOCS / "methods.md"):
+    for path in DOCS.glob("*.md"):
         page = path.read_text(encoding="utf-8")
         if pattern.search(page):
             page = pattern.sub(lambda found: f"{found[1]}{text}\n{found[2]}", page)

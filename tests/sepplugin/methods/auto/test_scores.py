@@ -1,0 +1,32 @@
+"""Stored scores on real recordings, which catch a loss of quality.
+
+After a change that is meant to move them: python -m tests.sepplugin.methods.auto.test_scores
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from benchmarks.corpus import Item
+
+STORED = Path(__file__).with_name("scores.json")
+SCORES = json.loads(STORED.read_bytes())
+"""By kind of marks, then by recording: the mean SDR in dB."""
+MEAN_LOSS, SINGLE_LOSS = 0.1, 0.5
+"""Another processor's rounding can tip a pitch line, so single scores get more room."""
+
+
+def measure(kind):
+    return {name: round(Item(name).score(kind), 2) for name in SCORES[kind]}
+
+
+@pytest.mark.parametrize("kind", SCORES)
+def test_no_score_has_fallen(kind, shared):
+    losses = {name: SCORES[kind][name] - score for name, score in measure(kind).items()}
+    assert np.mean([*losses.values()]) < MEAN_LOSS and max(losses.values()) < SINGLE_LOSS, losses
+
+
+if __name__ == "__main__":
+    STORED.write_text(json.dumps({kind: measure(kind) for kind in SCORES}, indent=1) + "\n")
