@@ -77,7 +77,7 @@ def scores() -> str:
 
 def parts() -> str:
     """What is lost when one part is taken out."""
-    columns = [*((group, "boxes") for group in KINDS), ("songs", "sloppy")]
+    columns = [*((group, "boxes") for group in KINDS), ("songs", "sloppy"), ("quartets", "melody")]
     songs = {group: items(group) for group in KINDS}
 
     def without(part: Any) -> np.ndarray:
@@ -89,7 +89,7 @@ def parts() -> str:
         [name, *(f"{gain:+.1f}" if abs(gain) >= 0.05 else "" for gain in whole - without(part))]
         for name, part in PARTS.items()
     ]
-    return table(["Part", *KINDS, "sloppy songs"], rows)
+    return table(["Part", *KINDS, "songs, sloppy", "quartets, melody"], rows)
 
 
 def cases() -> str:

@@ -25,8 +25,8 @@ from sepplugin.stretches import Stretch
 from sepplugin.templates import Templates
 from sepplugin.threads import in_parallel, serial_blas
 
-_BLOCK_VALUES = 36_000_000
-"""A block is cut short so that samples x channels x (sources + 4) stays under this."""
+_BLOCK_VALUES = 28_000_000
+"""A block is cut short so that samples x channels x (sources + 2 x guides + 4) stays under this."""
 _EXCERPTS = 20
 _REMEMBERED_BLOCKS = 8
 
@@ -174,7 +174,7 @@ class Separation:
     def _block_length(self) -> tuple[int, int]:
         """Return the longest block and the overlap between blocks, in samples."""
         rate, channels = self._recording.sample_rate, self._recording.channels
-        affordable = _BLOCK_VALUES // (channels * (len(self.sources) + 4))
+        affordable = _BLOCK_VALUES // (channels * (len(self.sources) + 2 * len(self._guides) + 4))
         length = min(round(self._settings.block_seconds * rate), affordable)
         overlap = max(min(rate, length // 8), 2 * self._stft.size)
         return max(length, 4 * overlap), overlap

@@ -41,6 +41,8 @@ SHARPNESS = 1.1
 """A source's share of a cell follows its magnitude to this power."""
 CUE_BLEND = 0.5
 """The classifier's part in the final shares."""
+HEDGE = 0.3
+"""How far the shares of unmarked melody instruments are evened out."""
 
 
 @dataclass
@@ -122,6 +124,7 @@ def estimate(scene: Scene) -> Estimate:
 
     classifier, heard = _listen_for_cues(scene, hearing, shares)
     shares += CUE_BLEND * (masks(pressure.push(heard * allowed, pressure.believed(ODDS))) - shares)
+    _hedge(scene, shares, allowed)
     scene.progress(0.95)
 
     points = hearing.points
@@ -230,6 +233,20 @@ def _listen_for_cues(
     if len(taught) < len(shares):
         heard *= (shares + 1e-9) / (taught[classes] + 1e-9)
     return classifier, heard
+
+
+def _hedge(scene: Scene, shares: np.ndarray, allowed: np.ndarray) -> None:
+    """Even out the shares of melody instruments that only their names tell apart: they may swap."""
+    shown = {mark.source for mark in scene.marks.marks if mark.claim != "absent"}
+    unsure = [
+        g
+        for g, name in enumerate(scene.marks.sources)
+        if scene.marks.role(name) == "pitched"
+        and not (name in shown or g in scene.guides or g in scene.examples)
+    ]
+    if len(unsure) > 1:
+        even = masks(allowed[unsure]) * shares[unsure].sum(axis=0)
+        shares[unsure] += HEDGE * (even - shares[unsure])
 
 
 def _classes(scene: Scene) -> np.ndarray:

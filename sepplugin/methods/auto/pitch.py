@@ -227,7 +227,8 @@ class Tracker:
 
         register = _habit(drawn.sum(axis=0))
         if _MANNERS[role].keeps_register:
-            middle = np.exp(-3 * np.linspace(-1, 1, len(rows)) ** 2)
+            # Players mostly keep a little below the middle of what their instrument can do.
+            middle = np.exp(-8 * np.linspace(-0.75, 1.25, len(rows)) ** 2) + 0.01
             register = register * middle * self._heights[source, rows]
         return _Search(_MANNERS[role], rows, drawn, register / register.mean())
 

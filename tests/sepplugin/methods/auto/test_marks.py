@@ -5,6 +5,7 @@ import pytest
 
 from sepplugin import separate
 from sepplugin.metrics import sdr
+from sepplugin.separation import Memory
 from tests.sepplugin.methods.auto.song import MARKS, RATE, fit, score, share, truth
 from tests.sepplugin.sketches import box, path, span
 
@@ -20,9 +21,11 @@ def test_three_rough_marks_separate_the_voice(marked):
     assert score(marked) > 12
 
 
-def test_sources_with_no_telling_names_are_found_from_their_marks():
-    guessed, told_otherwise = (score(fit(names=n)[0]) for n in (["a", "b"], ["piano", "organ"]))
-    assert guessed > told_otherwise + 1
+@pytest.mark.parametrize("names", [["a", "b"], ["b", "a"]])
+def test_among_sources_with_no_telling_names_the_marks_show_the_voice(names):
+    memory = Memory()
+    assert score(fit(names=names, memory=memory)[0]) > 11
+    assert [state.guessed for state in memory.states.values()] == [{names[0]: "voice"}]
 
 
 def test_marks_spread_to_the_same_sound_elsewhere():
