@@ -14,7 +14,7 @@ import sepplugin
 from benchmarks.corpus import Item, items
 from benchmarks.page import publish, table
 from sepplugin.marks import Marks
-from sepplugin.methods.auto import gates, method, sources
+from sepplugin.methods.auto import method, pressure, sources
 from sepplugin.methods.auto.bands import Bands
 from sepplugin.metrics import sdr
 from sepplugin.references import references
@@ -36,9 +36,9 @@ PARTS = {
     "The range of each role": patch.object(method, "range_gates", lambda *_: 1),
     "The habits of voices and drums": patch.object(method, "habit_gates", lambda *_: 1),
     "Pushing only as hard as a mark needs": patch.object(
-        gates.Pressure, "odds", lambda *_: method.ODDS
+        pressure.Pressure, "odds", lambda *_: method.ODDS
     ),
-    "Doubting marks": patch.object(gates, "DOUBT_BELOW", -10),
+    "Doubting marks": patch.object(pressure, "DOUBT_BELOW", -10),
     "The classifier of cues": patch.object(method, "CUE_BLEND", 0),
     "Pan positions": patch.object(method.Points, "find", lambda _: None),
     "The stereo filter, with the pan positions": patch.object(

@@ -13,9 +13,10 @@ from sepplugin.methods.auto import guidance, sources
 from sepplugin.methods.auto.bands import Bands
 from sepplugin.methods.auto.classifier import Classifier
 from sepplugin.methods.auto.cues import Cues
-from sepplugin.methods.auto.gates import Pressure, habit_gates, presence_gates, range_gates
+from sepplugin.methods.auto.gates import habit_gates, presence_gates, range_gates
 from sepplugin.methods.auto.pitch import Lines, Tracker
 from sepplugin.methods.auto.points import Points
+from sepplugin.methods.auto.pressure import Pressure
 from sepplugin.methods.auto.roles import guess_roles
 from sepplugin.methods.auto.stereo import spatial_filter
 from sepplugin.methods.recipe import Recipe, schedule

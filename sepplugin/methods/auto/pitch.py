@@ -11,9 +11,9 @@ from scipy.ndimage import gaussian_filter1d
 
 from sepplugin.evidence.shapes import Grid, pitch_line
 from sepplugin.harmonics import combs, smooth_envelopes
-from sepplugin.jit import kernel
 from sepplugin.marks import Marks, Pitch
 from sepplugin.methods.auto.bands import Bands, high_pass
+from sepplugin.methods.auto.viterbi import viterbi
 from sepplugin.progress import Progress
 from sepplugin.roles import compass
 from sepplugin.solver.fit import Schedule, Solver
@@ -298,39 +298,8 @@ def _best_line(
     Also returns how much it used each of `PITCHES` a frame; `usual` is that, from elsewhere.
     """
     score = np.log(salience + 1e-3) + LINE_PULL * search.drawn + REGISTER * np.log(search.register)
-    path = _viterbi(score, SLOPE, search.manner.leap)
+    path = viterbi(score, SLOPE, search.manner.leap)
     held = salience[np.arange(len(path)), path] / len(path)
     use = np.bincount(search.rows[path], held, len(PITCHES))
     habit = _habit((use if usual is None else use + usual)[search.rows])
-    return search.rows[_viterbi(score + REGISTER * np.log(habit), SLOPE, search.manner.leap)], use
-
-
-def _viterbi(score: np.ndarray, slope: float, leap: float) -> np.ndarray:
-    """Return the path with the greatest sum of `score`, `(frames, pitches)`, less its moves."""
-    totals, origins = score.astype(np.float64), np.empty(score.shape, np.int64)
-    _forward(totals, slope, leap, origins)
-    path = [int(totals[-1].argmax())]
-    for row in origins[:0:-1]:
-        path.append(row[path[-1]])
-    return np.array(path[::-1])
-
-
-@kernel
-def _forward(totals: np.ndarray, slope: float, leap: float, origins: np.ndarray) -> None:
-    """A move costs in proportion to its size, so a pass each way finds each pitch's best one."""
-    pitches = totals.shape[1]
-    for n in range(1, len(totals)):
-        best, origin, top = totals[n - 1], origins[n], 0
-        for p in range(pitches):
-            origin[p] = p
-            top = p if best[p] > best[top] else top
-        for p in range(1, pitches):
-            if best[p - 1] - slope > best[p]:
-                best[p], origin[p] = best[p - 1] - slope, origin[p - 1]
-        for p in range(pitches - 2, -1, -1):
-            if best[p + 1] - slope > best[p]:
-                best[p], origin[p] = best[p + 1] - slope, origin[p + 1]
-        for p in range(pitches):
-            if best[top] - leap > best[p]:
-                best[p], origin[p] = best[top] - leap, top
-            totals[n, p] += best[p]
+    return search.rows[viterbi(score + REGISTER * np.log(habit), SLOPE, search.manner.leap)], use

@@ -45,6 +45,11 @@ def test_a_wrong_box_does_little_harm_and_is_reported(marked):
     assert "vocals at 2.4-9.0 s" in separation.notes[-1]
 
 
+def test_the_newest_mark_can_do_less_harm_than_one_that_is_said_twice():
+    newest, twice = (share(fit([*MARKS[:2], *[WRONG] * n])[0], 0, 3, 8, 30, 280) for n in (1, 2))
+    assert twice > 0.6 and newest < twice / 2
+
+
 @pytest.mark.parametrize("times", [1, 2], ids=["the newest mark", "said twice"])
 def test_a_correction_is_audible_where_it_was_drawn(marked, times):
     drawn = [box("band", "dominant", 7.3, 9.3, 450, 1300)] * times

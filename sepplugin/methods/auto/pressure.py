@@ -1,0 +1,147 @@
+"""How hard each `dominant` mark is pressed on the model, and which ones are doubted."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from sepplugin.evidence.claims import Claims
+from sepplugin.jit import exp, kernel
+from sepplugin.marks import Mark, Marks, Span
+from sepplugin.methods.auto.bands import Bands
+from sepplugin.scene import Stems
+from sepplugin.threads import frame_blocks, in_parallel
+
+_Arrays = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+PURITY, SOLO_PURITY = 0.93, 0.99
+"""The share of the sound that `dominant` is taken to promise, in an area and in a time span."""
+LEAST_ODDS, MOST_ODDS = 1.5, 20.0
+DOUBT_BELOW, DOUBT_WIDTH = 0.7, 0.12
+"""A mark is doubted if the model gives its source less than this much of an even share."""
+HARMLESS_SECONDS = 0.05
+"""A mark that holds less sound than this much of the mix is believed: it can't do much harm."""
+INSISTENCE = 0.65
+"""The least share that a correction gives its source."""
+NEWEST_BUDGET = 0.07
+"""The newest mark may answer an earlier run, or be a slip. It can move this share of the mix."""
+
+
+class Pressure:
+    """The push of the `dominant` marks against the other sources.
+
+    A rough box is mostly right about its loud cells and says little about the quiet ones between
+    them, so it pushes hardest where the mix stands out. And it pushes only as hard as it takes
+    for its source to hold most of the box: where the model agrees already, the details stay.
+    """
+
+    def __init__(
+        self, marks: Marks, claims: Claims, bands: Bands, corrections: Collection[Mark]
+    ) -> None:
+        # Each of these tables begins with an entry for the cells that have no mark.
+        self._owners = np.array([0, *(marks.sources.index(mark.source) for mark in marks.marks)])
+        strengths = np.array([0, *(mark.strength for mark in marks.marks)], np.float32)
+        solos = np.array([False, *(isinstance(mark, Span) for mark in marks.marks)])
+        self._authors, self._prominence = claims.authors, bands.prominence
+        self._strengths, self._solos = strengths, solos
+        self._purity = np.where(solos, SOLO_PURITY, PURITY)
+
+        cells = np.flatnonzero(claims.authors)
+        authors, energy = claims.authors.ravel()[cells], bands.energy.ravel()[cells]
+        totals, sizes = (np.bincount(authors, w, len(solos)) for w in (energy, None))
+        # A mark's quiet cells are most of its area, and next to nothing of its sound.
+        loud = np.flatnonzero(energy >= (0.1 * totals / np.maximum(sizes, 1))[authors])
+        self._cells, self._marks, self._energy = cells[loud], authors[loud], energy[loud]
+        self._totals = np.bincount(self._marks, self._energy, len(solos)) + 1e-20
+
+        per_second = bands.energy.sum(axis=1).mean() / bands.grid.step
+        meant = self._mean(claims.repeated.ravel()[self._cells]) > 0.8
+        meant |= np.array([False, *(mark in corrections for mark in marks.marks)])
+        newest = np.arange(len(solos)) == authors.max(initial=0)
+        self._sure = meant | newest | (totals < HARMLESS_SECONDS * per_second)
+        budget = NEWEST_BUDGET * bands.energy.sum() / self._totals
+        self._may_move = np.where(meant, 1, newest * budget) * (totals > 0)
+        self._bands = bands
+        self._belief = np.ones(len(solos))
+
+    def push(self, values: np.ndarray, odds: np.ndarray | float) -> np.ndarray:
+        """Return `(sources, frames, bands)` with each mark's rivals scaled down by its `odds`."""
+        pushed = np.empty_like(values)
+        tables = self._owners, np.log(odds, dtype=np.float32) * self._strengths, self._solos
+        planes = values, self._authors, self._prominence
+        in_parallel(
+            lambda frames: _push(planes, tables, frames.start, frames.stop, pushed),
+            frame_blocks(len(self._authors), 512),
+        )
+        return pushed
+
+    def odds(self, weights: np.ndarray) -> np.ndarray:
+        """Return each mark's odds: what makes its promise true of the sources' `weights`.
+
+        A large mark that the weights flatly contradict is probably a slip, and is doubted.
+        """
+        cells, marks = self._cells, self._marks
+        flat = weights.reshape(len(weights), -1).take(cells, axis=1)
+        own = flat[self._owners[marks], np.arange(len(cells))]
+        others = flat.sum(axis=0) - own + np.float32(1e-30)
+        reach = np.where(self._solos[marks], 1, self._prominence.ravel()[cells])
+        odds = np.ones(len(self._belief))
+        for step in range(4):
+            raised = own * np.exp((np.log(odds, dtype=np.float32) * self._strengths)[marks] * reach)
+            share = self._mean(raised / (raised + others)).clip(1e-4, 1 - 1e-4)
+            if not step:
+                support = (share * len(weights) - DOUBT_BELOW) / DOUBT_WIDTH
+                self._belief = np.where(self._sure, 1, 0.5 + 0.5 * np.tanh(support / 2))
+            odds *= self._purity / (1 - self._purity) * (1 - share) / share
+            odds = odds.clip(LEAST_ODDS, MOST_ODDS)
+        return np.maximum(odds**self._belief, LEAST_ODDS)
+
+    def insist(self, stems: Stems, mix: np.ndarray, shares: np.ndarray) -> Stems:
+        """Make corrections audible, however sure the model is of the opposite.
+
+        Where one has left its source too little of the `shares`, the other stems give up more.
+        """
+        held = self._held(shares)
+        lack = (INSISTENCE - held).clip(0) / (1 - held).clip(1e-3)
+        lack = (np.minimum(lack, self._may_move) * self._strengths).astype(np.float32)
+        if not lack.any():
+            return stems
+        moved, owners = lack[self._authors], self._owners[self._authors]
+        spread = self._bands.spread
+        return lambda g: spread(1 - moved) * stems(g) + spread(moved * (owners == g)) * mix
+
+    def dispute(self, shares: np.ndarray) -> float:
+        """Return the share of the mix that the marks say is wrongly given out by `shares`."""
+        wrong = (0.8 - self._held(shares)).clip(0) * self._strengths
+        return float(wrong @ self._totals / self._bands.energy.sum())
+
+    def believed(self, odds: float) -> np.ndarray:
+        """Return `odds` for each mark, less for the doubted ones."""
+        return odds**self._belief
+
+    def doubted(self) -> list[int]:
+        """Return the positions of the marks that counted for little."""
+        return np.flatnonzero(self._belief[1:] < 0.5).tolist()
+
+    def _held(self, shares: np.ndarray) -> np.ndarray:
+        """Return how much of each mark its own source has."""
+        return self._mean(shares.reshape(len(shares), -1)[self._owners[self._marks], self._cells])
+
+    def _mean(self, values: np.ndarray) -> np.ndarray:
+        """Average over each mark's loud cells, by their energy."""
+        return np.bincount(self._marks, self._energy * values, len(self._totals)) / self._totals
+
+
+@kernel
+def _push(planes: _Arrays, tables: _Arrays, first: int, last: int, out: np.ndarray) -> None:
+    (values, authors, prominence), (owners, force, solos) = planes, tables
+    bands = authors.shape[1]
+    factors, owner = np.empty(bands, np.float32), np.empty(bands, np.int32)
+    for n in range(first, last):
+        for b, mark in enumerate(authors[n]):
+            owner[b] = owners[mark]
+            factors[b] = -force[mark] * max(np.float32(solos[mark]), prominence[n, b])
+        for b in range(bands):
+            factors[b] = exp(factors[b])
+        for g in range(len(values)):
+            for b in range(bands):
+                out[g, n, b] = values[g, n, b] * (np.float32(1) if owner[b] == g else factors[b])
