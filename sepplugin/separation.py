@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sepplugin import stretches
-from sepplugin.evidence.claims import bounded_sources
 from sepplugin.evidence.examples import example_templates
 from sepplugin.evidence.guides import Guide
-from sepplugin.marks import Mark, Marks, find_source
+from sepplugin.evidence.notes import note_on_doubts, notes_on_marks
+from sepplugin.marks import Marks, find_source
 from sepplugin.models.wishes import check_wishes
 from sepplugin.parameters import Settings
 from sepplugin.progress import Progress, silent, stage
@@ -81,7 +81,9 @@ class Separation:
         self._marks = marks.with_rest()
         self._settings = settings or Settings()
         self.sources = self._marks.sources
-        self.notes = self._notes_on_marks() + self._settings.notes()
+        end = start + recording.samples / recording.sample_rate
+        self.notes = notes_on_marks(self._marks, start, end, partial=self._settings.partial)
+        self.notes += self._settings.notes()
         self.findings: dict[str, Any] = {"warm": False}
         self.found_marks: Marks | None = None
         self._method = import_module(f"sepplugin.methods.{self._settings.method.replace('-', '_')}")
@@ -136,28 +138,12 @@ class Separation:
             done, energy = done + stems.shape[2], energy + levels
             yield stems
         if doubted := self.findings.get("doubted"):
-            self.notes.append(_note_on_doubts([self._marks.marks[i] for i in doubted]))
+            self.notes.append(note_on_doubts([self._marks.marks[i] for i in doubted]))
         if recording.channels == 2:
             self.findings["pan"] = dict(zip(self.sources, map(_pan, energy), strict=True))
 
     def _index(self, name: str) -> int:
         return self.sources.index(find_source(name, self.sources))
-
-    def _notes_on_marks(self) -> list[str]:
-        notes = []
-        if not self._settings.partial and (bounded := bounded_sources(self._marks)):
-            notes.append(
-                f"Taken to be silent outside their marked spans or notes: {', '.join(bounded)}. "
-                "Use --partial if those marks are not complete."
-            )
-        end = self._start + self._recording.samples / self._recording.sample_rate
-        marks = self._marks.marks
-        if outside := sum(mark.end < self._start or mark.start > end for mark in marks):
-            notes.append(
-                f"{outside} of {len(marks)} marks lie outside the region ({self._start:g} to "
-                f"{end:g} s). Marks count from the start of the file."
-            )
-        return notes
 
     def _prepare_evidence(self) -> None:
         for source, given in self._given_guides.items():
@@ -270,15 +256,6 @@ class Separation:
 
 def _fingerprint(samples: np.ndarray) -> bytes:
     return hashlib.sha256(np.ascontiguousarray(samples).data).digest()
-
-
-def _note_on_doubts(marks: Sequence[Mark]) -> str:
-    places = ", ".join(f"{mark.source} at {mark.start:.1f}-{mark.end:.1f} s" for mark in marks[:4])
-    more = f" and {len(marks) - 4} more" if len(marks) > 4 else ""
-    return (
-        f"Marks that sound like another source counted for little: {places}{more}. "
-        "To insist on one, mark the place a second time."
-    )
 
 
 def _settle(channel: tuple[np.ndarray, np.ndarray]) -> np.ndarray:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 from sepplugin import limits
 from sepplugin.errors import InputError
@@ -17,6 +17,8 @@ _WORDINGS: tuple[tuple[Claim, re.Pattern[str]], ...] = (
     ("absent", re.compile(r"(?:no\s|[-\u2013\u2014\u2212])(.+)", re.I)),
     ("dominant", re.compile(r"only\s(.+)", re.I)),
     ("dominant", re.compile(r"(.+)\ssolo", re.I)),
+    *((claim, re.compile(rf"{claim}\s(.+)", re.I)) for claim in get_args(Claim)),
+    *((claim, re.compile(rf"(.+)\s{claim}", re.I)) for claim in get_args(Claim)),
 )
 _SECTION = re.compile(
     r"(intro|verse|(pre|post)?[- ]?chorus|refrain|hook|bridge|break|interlude|outro|coda|range)"

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from sepplugin.evidence.claims import Claims
-from sepplugin.marks import Mark
+from sepplugin.marks import Mark, Marks
 from sepplugin.methods.auto import guidance, sources
 from sepplugin.methods.auto.bands import Bands
 from sepplugin.methods.auto.classifier import Classifier
@@ -33,8 +33,8 @@ ITERATIONS, ROUNDS = 12, 3
 """More iterations fit the mix more closely, but separate it no better."""
 WARM_ITERATIONS = 1
 STALE_MARKS, STALE_SHARE = 8, 0.25
-"""Warm refits fall behind, so the model starts over once both this many marks have changed and
-this share of them."""
+"""Warm refits fall behind, so the model starts over once this many marks are new, and this
+share of all."""
 TRACKING_ODDS, ODDS = 2.0, 3.3
 """How hard a mark pushes where no fitted model says how hard it must. Boxes often cover another
 source's fundamental, so they push less while pitches are sought."""
@@ -78,6 +78,8 @@ class State:
     model: Model
     classifier: Classifier
     points: Points | None
+    room: np.ndarray
+    """`(sources, frames)`: in how many bands each source may sound."""
     marks: frozenset[Mark]
     first_marks: frozenset[Mark]
     """The marks that the model started with."""
@@ -97,9 +99,13 @@ def estimate(scene: Scene) -> Estimate:
         guessed = scene.lesson.guessed
     else:
         guessed = guess_roles(scene.marks, claims, bands, hearing.cues, lines)
-    scene = _with_roles(scene, guessed)
-    pressure = Pressure(scene.marks, claims, bands, corrections)
     allowed = 1 - claims.of("absent")
+    room = allowed.sum(axis=2)
+    if scene.previous and not _can_go_on(scene.previous, scene.marks, guessed, room):
+        scene = replace(scene, previous=None)
+    cast = scene.marks.model_copy(update={"roles": scene.marks.roles | guessed})
+    scene = replace(scene, marks=cast)
+    pressure = Pressure(scene.marks, claims, bands, corrections)
     prior = allowed * range_gates(scene.marks, bands.hertz)
     prior = _opened(prior * (hearing.opinions * presence_gates(scene.marks, claims)))
 
@@ -138,7 +144,9 @@ def estimate(scene: Scene) -> Estimate:
         spectrum = guidance.with_guides(scene, bands, spectrum, shares, claims, dispute)
     marks = frozenset(scene.marks.marks)
     first = scene.previous.first_marks if scene.previous else marks
-    state = State(hearing, guessed, tracker, model, classifier, points, marks, first, corrections)
+    state = State(
+        hearing, guessed, tracker, model, classifier, points, room, marks, first, corrections
+    )
     largest = int((shares.reshape(len(shares), -1) @ bands.power.ravel()).argmax())
     return Estimate(spectrum, state, largest, doubted=pressure.doubted())
 
@@ -152,14 +160,12 @@ def _corrections(scene: Scene) -> frozenset[Mark]:
     return before.corrections | (marks - before.marks) if before else frozenset()
 
 
-def _with_roles(scene: Scene, guessed: dict[str, Role]) -> Scene:
-    """Set the `guessed` roles, and drop an earlier model that is no use to start from."""
-    marks = scene.marks.model_copy(update={"roles": scene.marks.roles | guessed})
-    if before := scene.previous:
-        changed = len(before.first_marks.symmetric_difference(marks.marks))
-        if before.guessed != guessed or changed >= max(STALE_MARKS, STALE_SHARE * len(marks.marks)):
-            before = None
-    return replace(scene, marks=marks, previous=before)
+def _can_go_on(before: State, marks: Marks, guessed: dict[str, Role], room: np.ndarray) -> bool:
+    """Tell whether an earlier model is a fair start. It can take in new marks, but not unlearn."""
+    now = frozenset(marks.marks)
+    stale = len(now - before.first_marks) >= max(STALE_MARKS, STALE_SHARE * len(now))
+    taken_back = not before.marks <= now or (room > before.room).any()
+    return before.guessed == guessed and not stale and not taken_back
 
 
 def _opened(gates: np.ndarray) -> np.ndarray:

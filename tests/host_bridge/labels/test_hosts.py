@@ -31,6 +31,8 @@ def read(tmp_path):
         ("- vocals", False, ("vocals", "absent")),
         ("Only lead vocal", False, ("lead vocal", "dominant")),
         ("vocals SOLO", False, ("vocals", "dominant")),
+        ("vocals absent", False, ("vocals", "absent")),
+        ("Present lead vocal", True, ("lead vocal", "present")),
         ("noise", False, ("noise", "present")),
         ("Verse 2", False, None),
         (" ", False, None),

@@ -136,6 +136,17 @@ def test_after_a_crash_the_marks_are_offered_again_and_can_be_saved(job):
     assert not any(saved.crashed for saved in autosave.recent())
 
 
+def test_a_shortcut_counts_though_ctrl_is_let_go_in_the_same_frame(job):
+    with open_panel(job) as panel:
+        panel.wait_for_title("stems ready")
+        panel.press("b")
+        panel.draw(View(0, 2, LOWEST_HZ, 8000), [(0.2, 1400), (1, 2000)])
+        panel.wait_for_marks(2)
+        quickly = "keydown ctrl sleep 0.5 keydown --delay 0 z keyup --delay 0 ctrl keyup z"
+        panel.screen.xdotool(*quickly.split())
+        assert [mark["start"] for mark in panel.wait_for_marks(1)] == [0]
+
+
 def test_every_command_runs_and_every_dialog_opens(job):
     command = [sys.executable, "-m", "tests.ui.panel.tour", job]
     with private_screen(1700, 1100) as screen:

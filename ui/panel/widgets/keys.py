@@ -39,6 +39,7 @@ class Keyboard:
         self._known: set[int] = set()
         """Watched even while they do nothing: Enter that ends a dialog must not start a fit."""
         self._down: set[int] = set()
+        self._held = False, False
 
     def pressed(self, commands: Iterable[Command]) -> list[Command]:
         """Return the commands whose keys went down in the last frame."""
@@ -46,8 +47,10 @@ class Keyboard:
         self._known |= {key for _, key, _, _ in chords}
         down = set(filter(dpg.is_key_down, self._known))
         fresh = down - self._down | {key for key in down & _REPEATING if dpg.is_key_pressed(key)}
-        self._down = down
-        held = ctrl_is_down(), shift_is_down()
+        held = now = ctrl_is_down(), shift_is_down()
+        if not self._down and not any(now):  # a quick hand lets go of Ctrl within the key's frame
+            held = self._held
+        self._down, self._held = down, now
         return [c for c, key, ctrl, shift in chords if key in fresh and (ctrl, shift) == held]
 
 

@@ -30,6 +30,8 @@ def sources(
 
     def use_preset(name: str) -> None:
         session.edit(session.document.with_preset(name))
+        if session.fitting.live:  # the names alone give a first result to correct
+            session.separate()
 
     def reveal(_: object) -> None:
         """Scroll to the chosen source's card, if it is out of sight."""
@@ -102,8 +104,8 @@ def _about(session: Session, source: Source) -> str:
     facts: list[str] = [] if role in ("anything", source.name.lower()) else [role]
     if take and source.key in take.pan:
         percent = round(100 * take.pan[source.key])
-        side = "right" if percent > 0 else "left"
-        facts.append("centre" if abs(percent) < 5 else f"{abs(percent)}% {side}")
+        side = "R" if percent > 0 else "L"
+        facts.append("centre" if abs(percent) < 5 else f"pan {abs(percent)}{side}")
     else:
         facts.append(counted(session.document.mark_counts[source.name], "mark"))
     facts += ["fx"] * bool(source.fx) + ["guided"] * bool(source.guide or source.examples)

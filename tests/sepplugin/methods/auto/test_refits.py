@@ -34,6 +34,24 @@ def test_a_correction_stays_believed_after_later_marks_and_goes_when_undone(memo
     assert voice(MARKS[2]) > 0.6
 
 
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [[span("vocals", "present", 3, 4)], []],
+        [[CORRECTION], []],
+        [
+            [span("vocals", "present", 2, 4)],
+            [span("vocals", "present", *t) for t in [(2, 4), (4, 12)]],
+        ],
+    ],
+    ids=["a range undone", "a box undone", "a second range"],
+)
+def test_what_is_taken_back_leaves_no_trace(memory, steps):
+    for more in steps:
+        warm, _ = fit([*MARKS[:2], *more], memory=memory)
+    np.testing.assert_array_equal(warm, fit([*MARKS[:2], *more])[0])
+
+
 def test_unchanged_marks_give_the_same_stems_again(memory):
     np.testing.assert_array_equal(fit(memory=memory)[0], fit(memory=memory)[0])
 
