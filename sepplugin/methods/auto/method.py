@@ -35,9 +35,11 @@ WARM_ITERATIONS = 1
 STALE_MARKS, STALE_SHARE = 8, 0.25
 """Warm refits fall behind, so the model starts over once this many marks are new, and this
 share of all."""
-TRACKING_ODDS, ODDS = 2.0, 3.3
-"""How hard a mark pushes where no fitted model says how hard it must. Boxes often cover another
-source's fundamental, so they push less while pitches are sought."""
+ODDS = 3.3
+"""How hard a mark pushes where no fitted model says how hard it must."""
+TRACKING_ODDS, INSTRUMENT_ODDS = 2.0, 8.0
+"""The same while pitches are sought. Less, since boxes often cover a voice's fundamental; but more
+among melody instruments, which only the marks tell apart."""
 SHARPNESS = 1.1
 """A source's share of a cell follows its magnitude to this power."""
 CUE_BLEND = 0.5
@@ -109,6 +111,10 @@ def estimate(scene: Scene) -> Estimate:
     prior = allowed * range_gates(scene.marks, bands.hertz)
     prior = _opened(prior * (hearing.opinions * presence_gates(scene.marks, claims)))
 
+    roles = set(map(scene.marks.role, scene.marks.sources))
+    tracking_odds = (
+        INSTRUMENT_ODDS if roles & {"pitched", "voice"} == {"pitched"} else TRACKING_ODDS
+    )
     tracker = (
         copy(scene.previous.tracker)
         if scene.previous
@@ -117,7 +123,7 @@ def estimate(scene: Scene) -> Estimate:
     tracked = tracker.follow(
         scene.marks,
         {g: line for g, line in enumerate(lines) if _one_note_at_a_time(scene, g, line)},
-        (pressure.push(prior, TRACKING_ODDS), claims.of("dominant")),
+        (pressure.push(prior, tracking_odds), claims.of("dominant")),
         scene.rng,
         stage(scene.progress, 0.2, 0.5),
     )

@@ -58,7 +58,7 @@ class _Manner:
 _MANNERS = {
     "voice": _Manner(20, 4.0, keeps_register=False),
     "bass": _Manner(20, 4.0, keeps_register=False),
-    "pitched": _Manner(8, 8.0, keeps_register=True),
+    "pitched": _Manner(4, 8.0, keeps_register=True),
 }
 
 
