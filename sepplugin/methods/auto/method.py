@@ -79,6 +79,8 @@ class State:
     tracker: Tracker
     model: Model
     classifier: Classifier
+    votes: np.ndarray
+    """The classifier's shares of the cells, by class."""
     points: Points | None
     room: np.ndarray
     """`(sources, frames)`: in how many bands each source may sound."""
@@ -135,7 +137,7 @@ def estimate(scene: Scene) -> Estimate:
     prior = _opened(prior * habit_gates(scene.marks, hearing.cues))
     model, shares = _fit(scene, bands, prior, pressure, lines, complete)
 
-    classifier, heard = _listen_for_cues(scene, hearing, shares)
+    classifier, votes, heard = _listen_for_cues(scene, hearing, shares)
     shares += CUE_BLEND * (masks(pressure.push(heard * allowed, pressure.believed(ODDS))) - shares)
     _hedge(scene, shares, allowed)
     scene.progress(0.95)
@@ -151,7 +153,7 @@ def estimate(scene: Scene) -> Estimate:
     marks = frozenset(scene.marks.marks)
     first = scene.previous.first_marks if scene.previous else marks
     state = State(
-        hearing, guessed, tracker, model, classifier, points, room, marks, first, corrections
+        hearing, guessed, tracker, model, classifier, votes, points, room, marks, first, corrections
     )
     largest = int((shares.reshape(len(shares), -1) @ bands.power.ravel()).argmax())
     return Estimate(spectrum, state, largest, doubted=pressure.doubted())
@@ -236,16 +238,23 @@ def _fit(
 
 def _listen_for_cues(
     scene: Scene, hearing: Hearing, shares: np.ndarray
-) -> tuple[Classifier, np.ndarray]:
-    """Teach a classifier the model's `shares`. Return it, and the shares as it hears them."""
+) -> tuple[Classifier, np.ndarray, np.ndarray]:
+    """Teach a classifier the model's `shares`. Return it, its votes, and those by source.
+
+    A warm refit keeps the last votes: learning again takes a quarter of its time, for about 0.1 dB.
+    """
     classes = _classes(scene)
     taught = np.array([shares[classes == c].sum(axis=0) for c in range(classes.max() + 1)])
-    start = earlier.classifier if (earlier := scene.previous or scene.lesson) else None
-    classifier = Classifier.train(hearing.cues, taught, hearing.bands.weight, scene.rng, start)
-    heard = classifier.predict(hearing.cues)[classes]
+    if scene.previous:
+        classifier, votes = scene.previous.classifier, scene.previous.votes
+    else:
+        start = scene.lesson and scene.lesson.classifier
+        classifier = Classifier.train(hearing.cues, taught, hearing.bands.weight, scene.rng, start)
+        votes = classifier.predict(hearing.cues)
+    heard = votes[classes]
     if len(taught) < len(shares):
         heard *= (shares + 1e-9) / (taught[classes] + 1e-9)
-    return classifier, heard
+    return classifier, votes, heard
 
 
 def _hedge(scene: Scene, shares: np.ndarray, allowed: np.ndarray) -> None:
