@@ -113,10 +113,6 @@ def estimate(scene: Scene) -> Estimate:
     prior = allowed * range_gates(scene.marks, bands.hertz)
     prior = _opened(prior * (hearing.opinions * presence_gates(scene.marks, claims)))
 
-    roles = set(map(scene.marks.role, scene.marks.sources))
-    tracking_odds = (
-        INSTRUMENT_ODDS if roles & {"pitched", "voice"} == {"pitched"} else TRACKING_ODDS
-    )
     tracker = (
         copy(scene.previous.tracker)
         if scene.previous
@@ -125,7 +121,7 @@ def estimate(scene: Scene) -> Estimate:
     tracked = tracker.follow(
         scene.marks,
         {g: line for g, line in enumerate(lines) if _one_note_at_a_time(scene, g, line)},
-        (pressure.push(prior, tracking_odds), claims.of("dominant")),
+        (pressure.push(prior, _tracking_odds(scene.marks)), claims.of("dominant")),
         scene.rng,
         stage(scene.progress, 0.2, 0.5),
     )
@@ -180,6 +176,11 @@ def _opened(gates: np.ndarray) -> np.ndarray:
     """Scale `gates`, in place, so that each cell is fully open to some source."""
     gates /= gates.max(axis=0) + np.float32(1e-20)
     return gates
+
+
+def _tracking_odds(marks: Marks) -> float:
+    roles = {marks.role(name) for name in marks.sources}
+    return INSTRUMENT_ODDS if "pitched" in roles and "voice" not in roles else TRACKING_ODDS
 
 
 def _one_note_at_a_time(scene: Scene, source: int, lines: Lines) -> bool:

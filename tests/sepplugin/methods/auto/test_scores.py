@@ -9,7 +9,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import sepplugin
 from benchmarks.corpus import Item
+from sepplugin.marks import Marks
+from sepplugin.metrics import sdr
 
 STORED = Path(__file__).with_name("scores.json")
 SCORES = json.loads(STORED.read_bytes())
@@ -26,6 +29,21 @@ def measure(kind):
 def test_no_score_has_fallen(kind, shared):
     losses = {name: SCORES[kind][name] - score for name, score in measure(kind).items()}
     assert np.mean([*losses.values()]) < MEAN_LOSS and max(losses.values()) < SINGLE_LOSS, losses
+
+
+def test_boxes_lift_one_instrument_out_of_a_quartet(shared):
+    """The marks as a mask score 5.2 dB; following another player's line scores less."""
+    song = Item("quartets/chorale3")
+    marks = [
+        mark if mark.source == "clarinet" else mark.model_copy(update={"source": "rest"})
+        for mark in song.marks("boxes").marks
+        if mark.source == "clarinet" or mark.claim == "dominant"
+    ]
+    stems = sepplugin.separate(
+        song.mix, song.sample_rate, Marks(sources=("clarinet", "rest"), marks=marks)
+    )
+    truth = song.stems["clarinet"], song.mix - song.stems["clarinet"]
+    assert np.mean([*map(sdr, truth, stems.values())]) > 8
 
 
 if __name__ == "__main__":
