@@ -136,6 +136,7 @@ def test_the_stem_view_shows_the_chosen_stem_and_advice_needs_no_window(workspac
     session.suggest()
     assert not settle(workspace)
     assert session.document.suggestions
+    assert session.editor.area is None
 
 
 def test_a_mark_that_the_model_doubts_can_be_shown_and_deleted(workspace, song, monkeypatch):

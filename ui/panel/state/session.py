@@ -156,6 +156,7 @@ class Session:
     def suggest(self) -> None:
         def offer(marks: list[Mark]) -> None:
             self.editor.offer(marks)
+            self.editor.select([])  # a selected area dims all around it
             self._notices.say(
                 "The suggestions are dashed. Accept or delete them all, or select some first."
                 if marks
