@@ -13,10 +13,10 @@ from benchmarks.corpus import Item, items
 from sepplugin.codec.decoder import Decoder
 from sepplugin.codec.encoder import encode
 from sepplugin.codec.sketch import RULES
+from sepplugin.dsp.masks import masks
 from sepplugin.dsp.recording import Clip
 from sepplugin.dsp.stft import Stft, power
 from sepplugin.evaluation.metrics import sdr
-from sepplugin.pipeline.scene import masks
 
 SKETCH_KBPS = (0.05, 0.12, 0.3, 4.0)
 """The last is more than masks alone can spend."""

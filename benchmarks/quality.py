@@ -24,7 +24,7 @@ from sepplugin.methods.auto import method, priors, tuning
 from sepplugin.methods.auto.bands import Bands
 from sepplugin.methods.auto.detector import Detector
 from sepplugin.methods.auto.mark_prior import MarkPrior
-from sepplugin.pipeline.scene import Stems
+from sepplugin.scene import Stems
 
 KINDS = {
     "events": ["boxes", "once"],

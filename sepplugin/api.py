@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from sepplugin.dsp.recording import Clip
 from sepplugin.marks import Marks
 from sepplugin.pipeline.separation import Separation
-from sepplugin.pipeline.settings import Settings
 from sepplugin.runtime.progress import Progress, silent
+from sepplugin.settings import Settings
 
 
 def separate(

@@ -11,7 +11,7 @@ import click
 
 import host_bridge
 import sepplugin
-from sepplugin.pipeline.settings import PARAMETERS
+from sepplugin.settings import PARAMETERS
 from ui.cli import cli
 
 PINNED = Path(__file__).with_name("surface.txt")

@@ -11,7 +11,7 @@ import click
 from host_bridge.neural import DEFAULT_MODEL, is_name
 from host_bridge.server import DEFAULT_PORT
 from sepplugin.errors import InputError
-from sepplugin.pipeline.settings import PARAMETERS, Parameter
+from sepplugin.settings import PARAMETERS, Parameter
 
 T = TypeVar("T")
 Command = Callable[..., None]

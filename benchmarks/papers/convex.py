@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.page import beside, plot, publish, table
 from benchmarks.papers.annotated import annotated_nmf
 from benchmarks.papers.trial import SONGS, Trial, mono_stems
-from sepplugin.pipeline.settings import Settings
+from sepplugin.settings import Settings
 from sepplugin.solver.convex import Problem, admm, subgradient
 
 ITERATIONS = 20

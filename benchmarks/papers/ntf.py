@@ -12,7 +12,7 @@ from sepplugin.dsp.recording import Clip
 from sepplugin.evaluation.bss_eval import BssEval
 from sepplugin.marks import Marks
 from sepplugin.pipeline.separation import Separation
-from sepplugin.pipeline.settings import Settings
+from sepplugin.settings import Settings
 
 SETTINGS = {"rank": 3, "window_ms": 64, "iterations": 1000, "restarts": 10}
 VARIANTS = {

@@ -7,9 +7,9 @@ from sepplugin.dsp.stft import Stft
 from sepplugin.marks import Marks
 from sepplugin.methods.group_sparse import GroupSparse, ks_statistic
 from sepplugin.methods.recipe import Recipe
-from sepplugin.pipeline.scene import Scene
-from sepplugin.pipeline.settings import Settings
 from sepplugin.runtime.progress import silent
+from sepplugin.scene import Scene
+from sepplugin.settings import Settings
 
 BINS, RANK = 100, 10
 DATA_SETS = {100: 10, 1000: 5, 10_000: 1}

@@ -1,7 +1,7 @@
 """The manual's table of settings, written from the engine's own."""
 
 from benchmarks.page import publish, table
-from sepplugin.pipeline.settings import METHODS, PARAMETERS, Parameter
+from sepplugin.settings import METHODS, PARAMETERS, Parameter
 
 
 def settings_table() -> str:

@@ -10,12 +10,13 @@ import soxr
 from numpy.typing import ArrayLike
 
 from benchmarks.corpus import Item
+from sepplugin.dsp.masks import masks
 from sepplugin.dsp.stft import Stft, power
 from sepplugin.evaluation.bss_eval import BssEval
 from sepplugin.marks import Marks
-from sepplugin.pipeline.scene import Scene, masks
-from sepplugin.pipeline.settings import Settings
 from sepplugin.runtime.progress import silent
+from sepplugin.scene import Scene
+from sepplugin.settings import Settings
 
 RATE = 16_000
 SONGS = "songs/tamy", "songs/nz_tour"

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from host_bridge.batch.pool import run_in_pool
 from host_bridge.batch.tasks import Outcome, Tally, Task
 from sepplugin.errors import InputError
-from sepplugin.pipeline.settings import Parameter
 from sepplugin.runtime.progress import Progress, silent
+from sepplugin.settings import Parameter
 
 _WORKERS = Parameter(int, None, "Songs to work on at once.", 1, 1024)
 

@@ -14,7 +14,7 @@ from host_bridge.jobs.result import Result
 from host_bridge.neural.models import find_model
 from host_bridge.system.storage import change_time, file_errors, file_size
 from sepplugin.errors import InputError
-from sepplugin.pipeline.settings import PARAMETERS
+from sepplugin.settings import PARAMETERS
 
 if TYPE_CHECKING:
     from host_bridge.effects import Chain

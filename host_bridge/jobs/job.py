@@ -28,8 +28,8 @@ from host_bridge.system.text import check_version, parse_time, read_json
 from sepplugin.errors import InputError, describe, unknown
 from sepplugin.marks import REST, Marks, source_key
 from sepplugin.marks.roles import Role
-from sepplugin.pipeline.settings import PARAMETERS, SWITCH_WORDS, Settings
 from sepplugin.runtime import limits
+from sepplugin.settings import PARAMETERS, SWITCH_WORDS, Settings
 
 VERSION = 1
 FILES = 256

@@ -9,8 +9,8 @@ from host_bridge.jobs.staging import Staging
 from host_bridge.labels import write_marks
 from host_bridge.system.storage import file_name
 from sepplugin.marks import Marks
-from sepplugin.pipeline.settings import Parameter
 from sepplugin.runtime.progress import Progress, silent
+from sepplugin.settings import Parameter
 
 LEAST = Parameter(float, 0.5, "The lowest strength to list, from 0 to 1.", 0, 1)
 

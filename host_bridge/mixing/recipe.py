@@ -22,8 +22,8 @@ from host_bridge.system.storage import StrPath, read_bytes
 from host_bridge.system.text import check_version, decode, parse_json
 from sepplugin.errors import InputError, describe, unknown
 from sepplugin.marks import source_key, sources_by_key
-from sepplugin.pipeline.settings import Parameter
 from sepplugin.runtime import limits
+from sepplugin.settings import Parameter
 
 VERSION = 1
 RECIPE_BYTES = 2**20

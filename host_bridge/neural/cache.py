@@ -22,8 +22,8 @@ from host_bridge.neural.models import Model
 from host_bridge.system.storage import atomically, file_errors, home
 from host_bridge.system.worker import Worker, WorkerDied
 from sepplugin.dsp.recording import Clip, Recording
+from sepplugin.dsp.stretches import overlapping
 from sepplugin.errors import InputError
-from sepplugin.pipeline.stretches import overlapping
 from sepplugin.runtime.progress import Progress, silent, stage
 
 VERSION = 1

@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 from host_bridge.neural.cache import NetworkStems, StemSum
 from host_bridge.neural.matching import match_stems
+from sepplugin.dsp.alignment import Guide
 from sepplugin.marks import Marks
-from sepplugin.pipeline.guides import Guide
 from sepplugin.runtime.progress import Progress
 
 

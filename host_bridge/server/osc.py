@@ -25,7 +25,7 @@ from host_bridge.system.storage import file_errors
 from host_bridge.system.text import parse_time
 from sepplugin.errors import InputError, unknown
 from sepplugin.marks import Marks, source_key
-from sepplugin.pipeline.settings import PARAMETERS
+from sepplugin.settings import PARAMETERS
 
 log = logging.getLogger(__name__)
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sepplugin.codec.bands import Bands
+from sepplugin.dsp import stretches
 from sepplugin.dsp.stft import Stft
 from sepplugin.errors import InputError
 from sepplugin.marks import Marks
-from sepplugin.pipeline import stretches
 
 MAGIC = b"SEPSTEMS"
 VERSION = 1

@@ -8,10 +8,10 @@ from sepplugin.codec.container import Layout, Record, damaged, fingerprint, unpa
 from sepplugin.codec.entropy import Damaged, Reader
 from sepplugin.codec.residual import Residual
 from sepplugin.codec.sketch import Sketch, magnitudes
+from sepplugin.dsp import stretches
 from sepplugin.dsp.recording import Recording
 from sepplugin.dsp.stft import power
 from sepplugin.errors import InputError
-from sepplugin.pipeline import stretches
 from sepplugin.runtime.progress import Progress, silent
 
 _SAME_MIX = 1e-3

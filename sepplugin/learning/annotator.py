@@ -8,6 +8,7 @@ from os import PathLike
 import numpy as np
 from scipy.ndimage import uniform_filter
 
+from sepplugin.dsp.masks import masks
 from sepplugin.dsp.stft import Stft
 from sepplugin.errors import InputError
 from sepplugin.learning import learners
@@ -16,7 +17,6 @@ from sepplugin.learning.design import Design
 from sepplugin.learning.patches import Spectrogram
 from sepplugin.marks import Marks, source_key, sources_by_key
 from sepplugin.marks.roles import guess_role
-from sepplugin.pipeline.scene import masks
 from sepplugin.runtime import limits
 from sepplugin.runtime.progress import Progress, silent
 

@@ -5,12 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from sepplugin.dsp.alignment import Guide
 from sepplugin.dsp.recording import Recording
 from sepplugin.dsp.stft import Stft
 from sepplugin.errors import InputError
+from sepplugin.learning import examples
 from sepplugin.learning.templates import Templates
-from sepplugin.pipeline import examples
-from sepplugin.pipeline.guides import Guide
 from sepplugin.runtime.progress import Progress, silent
 from sepplugin.solver.fit import Schedule, Solver
 from sepplugin.solver.model import Model

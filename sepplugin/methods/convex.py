@@ -4,7 +4,7 @@ import numpy as np
 
 from sepplugin.methods.recipe import fit_progress, share_out
 from sepplugin.methods.targets import scene_targets
-from sepplugin.pipeline.scene import Estimate, Scene
+from sepplugin.scene import Estimate, Scene
 from sepplugin.solver import convex
 
 WINDOW_MS = 93.0

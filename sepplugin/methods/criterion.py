@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from sepplugin.methods.recipe import Fitted, Recipe
-from sepplugin.pipeline.scene import Estimate, Scene
+from sepplugin.scene import Estimate, Scene
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,8 +8,8 @@ from scipy.ndimage import uniform_filter1d
 from sepplugin.marks import Marks
 from sepplugin.marks.spans import spans
 from sepplugin.methods.recipe import Fitted, Recipe, is_blind, share_out
-from sepplugin.pipeline.scene import Estimate, Scene
 from sepplugin.runtime.progress import stage
+from sepplugin.scene import Estimate, Scene
 from sepplugin.solver.fit import Schedule, Solver
 from sepplugin.solver.grouping import k_means
 from sepplugin.solver.model import Model

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from sepplugin.methods.recipe import Recipe, fit_progress
-from sepplugin.pipeline.scene import Scene
 from sepplugin.runtime.progress import stage
+from sepplugin.scene import Scene
 from sepplugin.solver.fit import Schedule, Solver
 from sepplugin.solver.grouping import Components, OneLabel, firm_labels
 from sepplugin.solver.model import Factor, Model

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sepplugin.methods.recipe import Recipe, fit_progress
-from sepplugin.pipeline.scene import Scene
 from sepplugin.runtime.progress import Progress, stage
+from sepplugin.scene import Scene
 from sepplugin.solver.fit import Schedule, Solver
 from sepplugin.solver.model import Model
 from sepplugin.solver.objective import Objective, Targets

@@ -10,9 +10,9 @@ import numpy as np
 from sepplugin.dsp.consistent import consistent
 from sepplugin.methods.targets import has_targets, scene_audio, scene_targets
 from sepplugin.models.choices import chosen_part, constant_q, constrain
-from sepplugin.pipeline.scene import Estimate, Scene, State, wiener
-from sepplugin.pipeline.settings import Settings
 from sepplugin.runtime.progress import Progress, stage
+from sepplugin.scene import Estimate, Scene, State, wiener
+from sepplugin.settings import Settings
 from sepplugin.solver.fit import Schedule, Solver, best_of
 from sepplugin.solver.grouping import Components, reordered, spread_gains
 from sepplugin.solver.model import Factor, Model, Part

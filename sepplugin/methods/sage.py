@@ -3,7 +3,7 @@
 import numpy as np
 
 from sepplugin.methods.criterion import Criterion
-from sepplugin.pipeline.scene import Scene
+from sepplugin.scene import Scene
 from sepplugin.solver.model import Factor, Part
 from sepplugin.solver.parts import LowRank
 

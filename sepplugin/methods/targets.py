@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from sepplugin.dsp.masks import masks
 from sepplugin.dsp.stft import power
 from sepplugin.marks import CLAIMS
-from sepplugin.pipeline.scene import Scene, masks
 from sepplugin.runtime.progress import stage
+from sepplugin.scene import Scene
 from sepplugin.solver.objective import Targets
 
 LEAST_SHARE = 1e-3

@@ -14,7 +14,7 @@ from sepplugin.models.partials import Piano, RelaxedPiano, Vibrato
 from sepplugin.models.penalties import L1, L21, Entropy, GeneralisedGaussian, OnLevels, Smoothness
 from sepplugin.models.structured import Setup
 from sepplugin.models.syntax import Choice, parse_choices
-from sepplugin.pipeline.scene import Scene
+from sepplugin.scene import Scene
 from sepplugin.solver.model import Part, Penalty
 from sepplugin.solver.objective import Objective
 from sepplugin.solver.parts import LowRank

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from sepplugin.errors import InputError, unknown
 from sepplugin.marks import find_source, source_key, sources_by_key
-from sepplugin.pipeline.settings import PARAMETERS, Parameter, Settings
+from sepplugin.settings import PARAMETERS, Parameter, Settings
 
 EXAMPLE = "example"
 MAX_CHOICES = 256

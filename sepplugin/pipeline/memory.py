@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from sepplugin.dsp.recording import Recording
+from sepplugin.dsp.stretches import Stretch
 from sepplugin.errors import InputError
 from sepplugin.marks import Mark, Marks
 from sepplugin.pipeline.spectra import Spectra
-from sepplugin.pipeline.stretches import Stretch
 from sepplugin.runtime.threads import in_parallel
 
 STALE_MARKS, STALE_SHARE = 10, 0.4

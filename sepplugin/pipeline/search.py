@@ -2,21 +2,22 @@
 
 from collections.abc import Iterable, Sequence
 
+from sepplugin.dsp import stretches
 from sepplugin.dsp.recording import Recording, check_size
 from sepplugin.dsp.stft import Stft
 from sepplugin.errors import InputError
 from sepplugin.marks import Box, Marks, find_source
 from sepplugin.marks.claims import Claims, sounding_marks
+from sepplugin.marks.excerpts import around_marks
 from sepplugin.marks.shapes import Grid
 from sepplugin.methods.auto import tuning
 from sepplugin.methods.auto.bands import Bands
 from sepplugin.methods.auto.detector import Detector, marked_cells
 from sepplugin.methods.auto.roles import steady_spectrum
-from sepplugin.pipeline import stretches
-from sepplugin.pipeline.settings import Settings
 from sepplugin.pipeline.spectra import Spectra
 from sepplugin.runtime.progress import Progress, silent
 from sepplugin.runtime.threads import serial_blas
+from sepplugin.settings import Settings
 
 _BLOCK_VALUES = 6_000_000
 """A block is cut short so that samples x channels stays under this."""
@@ -63,7 +64,7 @@ def find_marks(
     with serial_blas():
         progress(0.0)
         bands, claims = analyse(
-            stretches.around_marks(recording, own, start, length) if len(plan) > 1 else plan
+            around_marks(recording, own, start, length) if len(plan) > 1 else plan
         )
         if steady_spectrum(bands, marked_cells(claims, index)) is not None:
             return marks.model_copy(update={"marks": ()})

@@ -8,25 +8,26 @@ from typing import Any
 
 import numpy as np
 
+from sepplugin.dsp import stretches
+from sepplugin.dsp.alignment import Guide, match_guide
 from sepplugin.dsp.recording import Buffered, Recording, check_size
 from sepplugin.dsp.stft import Stft
+from sepplugin.dsp.stretches import Stretch
 from sepplugin.errors import InputError
+from sepplugin.learning.examples import example_templates
 from sepplugin.learning.templates import Templates
 from sepplugin.marks import Mark, Marks, find_source
 from sepplugin.marks.claims import sounding_marks
+from sepplugin.marks.excerpts import around_marks
 from sepplugin.marks.notes import note_on_doubts, notes_on_marks
 from sepplugin.models.syntax import check_choices
-from sepplugin.pipeline import stretches
-from sepplugin.pipeline.examples import example_templates
-from sepplugin.pipeline.guides import Guide, match_guide
 from sepplugin.pipeline.memory import Memory, Refits, States, digest
-from sepplugin.pipeline.scene import Estimate, Scene, Start
-from sepplugin.pipeline.settings import Settings
 from sepplugin.pipeline.spectra import Spectra
-from sepplugin.pipeline.stretches import Stretch
 from sepplugin.pipeline.summing import keep_to_marks, make_sum, pan_position
 from sepplugin.runtime.progress import Progress, silent, stage
 from sepplugin.runtime.threads import serial_blas
+from sepplugin.scene import Estimate, Scene, Start
+from sepplugin.settings import Settings
 
 _BLOCK_VALUES = 28_000_000
 """A block is cut short so that samples x channels x (sources + 2 x guides + 4) stays under this."""
@@ -212,7 +213,7 @@ class Separation:
 
     def _learn(self, length: int, progress: Progress) -> Any:
         """Fit excerpts of the whole region, as long together as one block."""
-        chosen = stretches.around_marks(self._recording, self._marks.marks, self._start, length)
+        chosen = around_marks(self._recording, self._marks.marks, self._start, length)
         return self._estimate(chosen, None, progress)[0].state
 
     def _stems(self, stretch: Stretch, excerpts: Any, progress: Progress) -> np.ndarray:

@@ -6,10 +6,10 @@ from itertools import starmap
 
 import numpy as np
 
+from sepplugin.dsp.alignment import Guide
 from sepplugin.dsp.recording import Recording
 from sepplugin.dsp.stft import Stft
-from sepplugin.pipeline.guides import Guide
-from sepplugin.pipeline.stretches import Stretch
+from sepplugin.dsp.stretches import Stretch
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ from os import PathLike
 import numpy as np
 from scipy.ndimage import uniform_filter
 
+from sepplugin.dsp.masks import masks
 from sepplugin.dsp.recording import Clip, read_padded
 from sepplugin.dsp.stft import OVERLAP, Stft, power
 from sepplugin.marks import CLAIMS, Box, Mark, Marks
 from sepplugin.marks.claims import Claims
 from sepplugin.marks.shapes import Grid
 from sepplugin.marks.spans import spans
-from sepplugin.pipeline.scene import masks
 
 _WINDOW_MS = 64.0
 _TILE_FRAMES, _TILE_OCTAVES, _LOWEST_HZ = 8, 1 / 3, 40.0

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from sepplugin.dsp.recording import real_array
 from sepplugin.errors import InputError
-from sepplugin.pipeline.settings import Settings
 from sepplugin.runtime.progress import Progress, silent
+from sepplugin.settings import Settings
 from sepplugin.solver.fit import Schedule, Solver, best_of
 from sepplugin.solver.model import Model
 from sepplugin.solver.objective import Objective

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from sepplugin import Cancelled, InputError, separate
 from sepplugin.evaluation.metrics import sdr
-from sepplugin.pipeline.settings import METHODS
+from sepplugin.settings import METHODS
 from tests.sepplugin.methods.duet import NAMES, RATE, duet, solo_marks, worst
 from tests.sepplugin.sketches import any_marks, span
 

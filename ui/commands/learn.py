@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from sepplugin.pipeline.settings import PARAMETERS
+from sepplugin.settings import PARAMETERS
 from ui.console import note, progress_bar, say
 from ui.options import PATH
 

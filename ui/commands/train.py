@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from sepplugin.learning.design import FEATURES, LEARNERS, Design
-from sepplugin.pipeline.settings import PARAMETERS
+from sepplugin.settings import PARAMETERS
 from ui.console import note, progress_bar, say
 from ui.options import PATH
 

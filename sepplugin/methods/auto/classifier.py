@@ -8,11 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sepplugin.dsp.masks import masks
 from sepplugin.methods.auto import tuning
 from sepplugin.methods.auto.features import Features
 from sepplugin.methods.auto.priors import Priors
-from sepplugin.pipeline.scene import Scene, masks
 from sepplugin.runtime.threads import frame_blocks, in_parallel
+from sepplugin.scene import Scene
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sepplugin.dsp.masks import masks
 from sepplugin.methods.auto import tuning
 from sepplugin.methods.auto.bands import Bands, blur
 from sepplugin.methods.auto.detector import Detector, marked_cells
 from sepplugin.methods.auto.priors import Priors
 from sepplugin.methods.auto.roles import steady_spectrum
 from sepplugin.methods.auto.sparsity import penalty
-from sepplugin.pipeline.scene import Scene, masks
+from sepplugin.scene import Scene
 from sepplugin.solver.fit import Schedule, Solver
 from sepplugin.solver.model import Factor, Model
 from sepplugin.solver.objective import Objective

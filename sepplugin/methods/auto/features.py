@@ -9,7 +9,7 @@ from sepplugin.methods.auto import guides, tuning
 from sepplugin.methods.auto.bands import Bands
 from sepplugin.methods.auto.cues import Cues
 from sepplugin.methods.auto.positions import Positions
-from sepplugin.pipeline.scene import Scene
+from sepplugin.scene import Scene
 
 
 @dataclass(frozen=True)

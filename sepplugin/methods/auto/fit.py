@@ -10,6 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from sepplugin.dsp.masks import masks
 from sepplugin.methods.auto import tuning
 from sepplugin.methods.auto.events import Events
 from sepplugin.methods.auto.features import Features
@@ -19,8 +20,8 @@ from sepplugin.methods.auto.priors import Priors, opened
 from sepplugin.methods.auto.sparsity import choose_sparsity, penalty
 from sepplugin.methods.recipe import schedule
 from sepplugin.models.choices import constrain
-from sepplugin.pipeline.scene import Scene, masks
 from sepplugin.runtime.progress import Progress, stage
+from sepplugin.scene import Scene
 from sepplugin.solver.fit import Solver, best_of
 from sepplugin.solver.model import Factor, Model, Part
 from sepplugin.solver.objective import Objective

@@ -10,7 +10,7 @@ from sepplugin.methods.auto.features import Features
 from sepplugin.methods.auto.fit import LearnedSources
 from sepplugin.methods.auto.pitch import Tracker
 from sepplugin.methods.auto.priors import Cast, Priors
-from sepplugin.pipeline.scene import Start
+from sepplugin.scene import Start
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from sepplugin.marks import Marks, Span
 from sepplugin.marks.claims import Claims
 from sepplugin.methods.auto import tuning
 from sepplugin.methods.auto.bands import Bands
-from sepplugin.pipeline.scene import Stems
 from sepplugin.runtime.threads import in_parallel
+from sepplugin.scene import Stems
 
 
 class MarkPrior:

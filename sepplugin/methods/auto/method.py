@@ -12,8 +12,8 @@ from sepplugin.methods.auto.initialisation import Initialisation, State
 from sepplugin.methods.auto.pitch import track_pitches
 from sepplugin.methods.auto.priors import Priors
 from sepplugin.methods.auto.spatial import spatial_filter
-from sepplugin.pipeline.scene import Estimate, Scene
 from sepplugin.runtime.progress import stage
+from sepplugin.scene import Estimate, Scene
 
 
 def estimate(scene: Scene[State]) -> Estimate[State]:

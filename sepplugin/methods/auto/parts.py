@@ -10,7 +10,7 @@ from sepplugin.methods.auto.bands import Bands
 from sepplugin.methods.auto.lines import PITCHES, STEPS_PER_OCTAVE, Lines
 from sepplugin.methods.auto.pitch import excitations, random_envelope
 from sepplugin.models.choices import chosen_part
-from sepplugin.pipeline.scene import Scene
+from sepplugin.scene import Scene
 from sepplugin.solver.model import Model, Part
 from sepplugin.solver.parts import LowRank, random_factors
 from sepplugin.solver.pitched import Instrument, Melody

@@ -18,8 +18,8 @@ from sepplugin.methods.auto.bands import Bands, high_pass
 from sepplugin.methods.auto.lines import PITCHES, STEPS_PER_OCTAVE, Lines
 from sepplugin.methods.auto.priors import Priors
 from sepplugin.methods.auto.viterbi import viterbi
-from sepplugin.pipeline.scene import Scene
 from sepplugin.runtime.progress import Progress
+from sepplugin.scene import Scene
 from sepplugin.solver.fit import Schedule, Solver
 from sepplugin.solver.model import Model, Part
 from sepplugin.solver.objective import Objective

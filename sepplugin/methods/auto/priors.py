@@ -18,7 +18,7 @@ from sepplugin.methods.auto.features import Features
 from sepplugin.methods.auto.lines import Lines
 from sepplugin.methods.auto.mark_prior import MarkPrior
 from sepplugin.methods.auto.roles import event_sources, guess_roles
-from sepplugin.pipeline.scene import Scene
+from sepplugin.scene import Scene
 
 
 @dataclass(frozen=True)

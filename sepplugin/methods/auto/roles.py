@@ -12,7 +12,7 @@ from sepplugin.methods.auto.bands import Bands, blur
 from sepplugin.methods.auto.detector import marked_cells
 from sepplugin.methods.auto.features import Features
 from sepplugin.methods.auto.lines import Lines
-from sepplugin.pipeline.scene import Scene
+from sepplugin.scene import Scene
 
 _LOW_HZ, _MOST_LOW = 130, 0.08
 """A source can't be the lead if more than this share of its marks' sound is this low."""

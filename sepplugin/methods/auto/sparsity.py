@@ -9,9 +9,9 @@ from copy import copy
 
 import numpy as np
 
+from sepplugin.dsp.masks import masks
 from sepplugin.marks.claims import Claims
 from sepplugin.methods.auto import tuning
-from sepplugin.pipeline.scene import masks
 from sepplugin.solver.fit import Schedule, Solver
 from sepplugin.solver.model import Factor, Model, Part
 from sepplugin.solver.objective import GroupSparsity, Objective

@@ -13,10 +13,10 @@ from sepplugin.evaluation.metrics import sdr
 from sepplugin.marks import Marks
 from sepplugin.methods import group_sparse
 from sepplugin.methods.recipe import Fitted, Recipe
-from sepplugin.pipeline.scene import Scene
 from sepplugin.pipeline.separation import Memory, Separation
-from sepplugin.pipeline.settings import PARAMETERS, Settings
 from sepplugin.runtime.progress import silent
+from sepplugin.scene import Scene
+from sepplugin.settings import PARAMETERS, Settings
 from sepplugin.solver.model import Model
 from sepplugin.solver.parts import LowRank
 from tests.sepplugin.methods.duet import NAMES, RATE, duet, solo_marks, worst

@@ -9,15 +9,15 @@ import sepplugin
 from sepplugin.dsp.recording import Clip
 from sepplugin.dsp.stft import Stft
 from sepplugin.evaluation.metrics import sdr
+from sepplugin.learning.examples import example_templates
 from sepplugin.marks import Marks
 from sepplugin.methods import cauchy, plca
 from sepplugin.models.constraints import sparseness
 from sepplugin.models.syntax import CONSTRAINTS, MODELS, Choice, check_choices, parse_choices
-from sepplugin.pipeline.examples import example_templates
-from sepplugin.pipeline.scene import Scene
 from sepplugin.pipeline.separation import Memory, Separation
-from sepplugin.pipeline.settings import Settings
 from sepplugin.runtime.progress import silent
+from sepplugin.scene import Scene
+from sepplugin.settings import Settings
 from tests.sepplugin.models.sounds import RATE, clock, tone
 
 SOURCES = ("Lead Vox", "fx: hiss")

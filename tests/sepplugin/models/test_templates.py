@@ -13,7 +13,7 @@ from sepplugin.models.convolutive import LAGS, Convolutive
 from sepplugin.models.harmonic import Halca, Harmonic
 from sepplugin.models.partials import Piano, RelaxedPiano, StringLaw, Vibrato
 from sepplugin.models.syntax import MODELS, parse_choices
-from sepplugin.pipeline.settings import Settings
+from sepplugin.settings import Settings
 from sepplugin.solver.fit import Schedule, Solver
 from sepplugin.solver.model import Model
 from sepplugin.solver.objective import Objective

@@ -9,7 +9,7 @@ from sepplugin.evaluation.metrics import sdr
 from sepplugin.marks import Marks
 from sepplugin.pipeline.memory import Memory
 from sepplugin.pipeline.separation import Separation
-from sepplugin.pipeline.settings import Settings
+from sepplugin.settings import Settings
 from tests.sepplugin.methods.duet import NAMES, RATE, duet
 from tests.sepplugin.sketches import box, span
 

@@ -23,7 +23,7 @@ from host_bridge.server import Access, Task
 from sepplugin import InputError
 from sepplugin.marks import Box, Span
 from sepplugin.methods import nmf
-from sepplugin.pipeline.settings import Settings
+from sepplugin.settings import Settings
 from tests.ui.panel.host import Host
 from tests.ui.panel.waiting import settle, until
 from ui.panel.state import autosave

@@ -8,7 +8,7 @@ from pathlib import Path
 import dearpygui.dearpygui as dpg
 
 from host_bridge.server import Access
-from sepplugin.pipeline.settings import METHODS, Settings
+from sepplugin.settings import METHODS, Settings
 from tests.ui.panel.host import Host
 from ui.panel.desktop import Screen
 from ui.panel.state.material import Material, job_of

@@ -12,7 +12,7 @@ from host_bridge.jobs.job import Job
 from sepplugin.errors import InputError
 from sepplugin.marks import REST, Mark, Marks, source_key, sources_by_key
 from sepplugin.marks.roles import Role
-from sepplugin.pipeline.settings import Settings
+from sepplugin.settings import Settings
 
 VERSION = 1
 

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sepplugin.pipeline.settings import METHODS, PARAMETERS, Parameter, Settings
+from sepplugin.settings import METHODS, PARAMETERS, Parameter, Settings
 from ui.panel.layout import Rect
 from ui.panel.state.notices import setting_label
 from ui.panel.state.session import Session

@@ -11,7 +11,7 @@ from sepplugin.dsp.recording import Clip
 from sepplugin.evaluation.metrics import sdr
 from sepplugin.marks import Marks
 from sepplugin.pipeline.search import find_marks
-from sepplugin.pipeline.settings import Settings
+from sepplugin.settings import Settings
 from tests.sepplugin.methods.auto.song import RATE, truth
 from tests.sepplugin.sketches import box, span
 from ui import demo_song

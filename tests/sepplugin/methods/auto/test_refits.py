@@ -5,7 +5,7 @@ import pytest
 
 from sepplugin.evaluation.metrics import sdr
 from sepplugin.pipeline.memory import STALE_MARKS, Memory
-from sepplugin.pipeline.settings import Settings
+from sepplugin.settings import Settings
 from tests.sepplugin.methods.auto.song import MARKS, RATE, fit, score, share, truth
 from tests.sepplugin.sketches import box, span
 

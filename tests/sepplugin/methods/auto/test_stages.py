@@ -15,10 +15,10 @@ from sepplugin.methods.auto.lines import PITCHES
 from sepplugin.methods.auto.pitch import track_pitches
 from sepplugin.methods.auto.priors import Priors
 from sepplugin.methods.auto.spatial import spatial_filter
-from sepplugin.pipeline.scene import Scene
-from sepplugin.pipeline.settings import Settings
 from sepplugin.pipeline.spectra import Spectra
 from sepplugin.runtime.progress import silent
+from sepplugin.scene import Scene
+from sepplugin.settings import Settings
 from tests.sepplugin.sketches import box, span
 
 RATE = 8000

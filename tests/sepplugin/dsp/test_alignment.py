@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from sepplugin.dsp.alignment import Guide, match_guide
 from sepplugin.dsp.recording import Clip
 from sepplugin.evaluation.metrics import sdr
-from sepplugin.pipeline.guides import Guide, match_guide
 
 RATE = 16_000
 

@@ -4,11 +4,6 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from sepplugin.dsp.recording import Recording
-from sepplugin.marks import Mark
-
-_EXCERPTS = 20
-
 Stretch = tuple[int, int]
 """First sample, and one past the last."""
 
@@ -18,16 +13,6 @@ def spread(samples: int, length: int, count: int) -> list[Stretch]:
     if samples <= length * count:
         return [(0, samples)]
     return [(int(at), int(at) + length) for at in np.linspace(0, samples - length, count)]
-
-
-def around_marks(
-    recording: Recording, marks: Iterable[Mark], start: float, length: int
-) -> list[Stretch]:
-    """Return excerpts, `length` samples in all, of a region that begins `start` seconds in."""
-    rate = recording.sample_rate
-    marked = [(round((m.start - start) * rate), round((m.end - start) * rate) + 1) for m in marks]
-    each = max(length // _EXCERPTS, min(3 * rate // 2, length // 4))
-    return excerpts(recording.samples, each, length // each, marked)
 
 
 def excerpts(samples: int, length: int, count: int, marked: Iterable[Stretch]) -> list[Stretch]:

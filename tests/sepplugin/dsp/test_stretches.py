@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from sepplugin.pipeline.stretches import crossfaded, excerpts, overlapping, spread
+from sepplugin.dsp.stretches import crossfaded, excerpts, overlapping, spread
 
 STRETCHES = st.lists(st.tuples(st.integers(-500, 6000), st.integers(1, 900)), max_size=20).map(
     lambda pairs: [(first, first + length) for first, length in pairs]

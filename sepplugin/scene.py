@@ -7,13 +7,14 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from sepplugin.dsp.masks import masks
 from sepplugin.dsp.stft import Deferred, Stft
 from sepplugin.learning.templates import Templates
 from sepplugin.marks import Marks
 from sepplugin.marks.claims import Claims
 from sepplugin.marks.shapes import Grid
-from sepplugin.pipeline.settings import Settings
 from sepplugin.runtime.progress import Progress
+from sepplugin.settings import Settings
 
 Stems = Callable[[int], np.ndarray | Deferred]
 """Returns a source's `(channels, frames, bins)`."""
@@ -91,15 +92,6 @@ class Estimate(Generic[State]):
     notes: list[str] = field(default_factory=list)
     doubted: list[int] = field(default_factory=list)
     """The positions of marks that seemed wrong, and so counted for little."""
-
-
-def masks(weights: np.ndarray) -> np.ndarray:
-    """Scale non-negative `weights`, in place, to sum to 1 over their first axis, the sources."""
-    total = weights.sum(axis=0)
-    empty = total < 1e-30
-    weights[:, empty], total[empty] = 1, len(weights)
-    weights /= total
-    return weights
 
 
 def wiener(scene: Scene, images: np.ndarray) -> Stems:

@@ -4,9 +4,9 @@ import numpy as np
 
 from sepplugin.dsp.recording import Recording
 from sepplugin.dsp.stft import Stft
+from sepplugin.dsp.stretches import spread
 from sepplugin.errors import InputError
 from sepplugin.learning.templates import Templates
-from sepplugin.pipeline.stretches import spread
 from sepplugin.solver.factorization import factorize
 
 WINDOW_MS = 93.0

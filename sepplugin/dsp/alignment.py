@@ -10,7 +10,7 @@ from sepplugin.dsp.filters import fast_lengths
 from sepplugin.dsp.recording import Recording, read_padded
 from sepplugin.dsp.resampling import Resampled
 from sepplugin.dsp.stft import OVERLAP, Stft
-from sepplugin.pipeline.stretches import Stretch
+from sepplugin.dsp.stretches import Stretch
 
 MAX_DELAY_SECONDS = 10.0
 _LEAST_AGREEMENT, _LEAST_SIGNIFICANCE = 0.25, 20.0
