@@ -1,6 +1,6 @@
 """What a method is given, and what it returns."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Generic, TypeVar
@@ -53,6 +53,8 @@ class Scene(Generic[State]):
     examples: Mapping[int, Sequence[Templates]] = field(default_factory=dict)
     only_marked: Sequence[int] = ()
     """The sources that are absent away from their marks."""
+    without: Collection[str] = ()
+    """The stages that a benchmark leaves out."""
     corrections: int = 0
     """How many of the last marks were made after hearing a result."""
     start: Start[State] = field(default_factory=Start)

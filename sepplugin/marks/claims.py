@@ -9,6 +9,7 @@ from sepplugin.marks.shapes import Grid, cover
 
 REACH_SECONDS = 0.25
 """An only-marked source is silent this far from its marks."""
+FADE_SECONDS = 0.05
 
 _CODES: dict[Claim, int] = {"present": 1, "dominant": 2, "absent": 3}
 _PRESENT, _DOMINANT, _ABSENT = _CODES.values()
@@ -87,6 +88,18 @@ class Claims:
 def sounding_marks(marks: Marks, source: str) -> list[Mark]:
     """Return the marks that say where `source` sounds."""
     return [m for m in marks.marks if m.source == source and m.claim != "absent" and m.strength]
+
+
+def keep_to_marks(stem: np.ndarray, marks: Iterable[Mark], start: float, sample_rate: int) -> None:
+    """Silence `stem`, which begins at `start` seconds, in place, away from its `marks`."""
+    gain = np.zeros(stem.shape[1], np.float32)
+    for mark in marks:
+        low, high = mark.start - REACH_SECONDS - start, mark.end + REACH_SECONDS - start
+        first, last = (int(np.clip(t * sample_rate, 0, len(gain))) for t in (low, high))
+        times = np.arange(first, last) / sample_rate
+        fade = (np.minimum(times - low, high - times) / FADE_SECONDS).clip(0, 1)
+        np.maximum(gain[first:last], fade, out=gain[first:last], casting="unsafe")
+    stem *= gain
 
 
 def bounded_sources(marks: Marks) -> list[str]:

@@ -4,8 +4,12 @@ import re
 import unicodedata
 from typing import Literal, get_args
 
-Role = Literal["voice", "pitched", "bass", "drums", "anything"]
+Role = Literal[
+    "voice", "pitched", "bass", "drums", "anything", "part", "event", "clicks", "hum", "steady"
+]
 ROLES: tuple[Role, ...] = get_args(Role)
+Noise = Literal["bleed", "clicks", "hum", "steady", "event"]
+NOISES: tuple[Noise, ...] = get_args(Noise)
 
 # The usual compass of instruments that play one note at a time, in hertz.
 _COMPASS = {
@@ -22,8 +26,13 @@ _COMPASS = {
     "tuba": (35, 350),
 }
 _ROLE_COMPASS = {"voice": (75, 1100), "bass": (30, 300)}
-_NOISES = "noise hum hiss ambience effect fx"
+_NOT_PLAYERS = "noise hum hiss ambience effect fx"
 _BACKING = "rest band accompaniment backing background music instrumental"
+_NAMED_NOISES: dict[Noise, str] = {
+    "hum": "hum buzz",
+    "clicks": "clicks crackle",
+    "steady": "noise hiss",
+}
 
 # Tried in order, so that "no vocals" is no voice, "bass drum" a drum and "alto sax" an instrument.
 _WORDS: tuple[tuple[Role, str], ...] = (
@@ -44,7 +53,7 @@ _WORDS: tuple[tuple[Role, str], ...] = (
     (
         "anything",
         "piano key keyboard organ guitar gtr synth pad string chord harp choir orchestra brass "
-        f"other {_NOISES} {_BACKING}",
+        f"other {_NOT_PLAYERS} {_BACKING}",
     ),
 )
 
@@ -65,6 +74,14 @@ def guess_role(name: str) -> Role:
     return next((role for role, known in _WORDS if found & set(known.split())), "anything")
 
 
+def named_noise(name: str) -> Noise | None:
+    """Return the noise that a name such as "hum", "clicks" or "noise" asks for, with no marks."""
+    found = words(name)
+    return next(
+        (noise for noise, known in _NAMED_NOISES.items() if found & set(known.split())), None
+    )
+
+
 def is_telling(name: str) -> bool:
     """Tell whether a name says what its source is, as "piano" does and "a" or "Track 2" don't."""
     found = words(name)
@@ -73,7 +90,7 @@ def is_telling(name: str) -> bool:
 
 def is_player(name: str) -> bool:
     """Tell whether a name is of a voice or an instrument, as "piano" is, and "hum" or "a" not."""
-    return is_telling(name) and not words(name) & set(_NOISES.split())
+    return is_telling(name) and not words(name) & set(_NOT_PLAYERS.split())
 
 
 def is_backing(name: str) -> bool:

@@ -178,7 +178,8 @@ class Marks(_Strict):
 
     def role(self, source: str) -> Role:
         """Return the role set for `source`, or the one that its name suggests."""
-        return self.roles.get(source) or guess_role(source)
+        role = self.roles.get(source, "part")
+        return guess_role(source) if role == "part" else role
 
     def with_rest(self) -> "Marks":
         """Return marks with at least two sources: a lone one is joined by `rest`."""
@@ -188,6 +189,18 @@ class Marks(_Strict):
             return self
         rest = "other" if source_key(self.sources[0]) == REST else REST
         return self.model_copy(update={"sources": (*self.sources, rest)})
+
+    def shifted(self, seconds: float, end: float) -> "Marks":
+        """Return the marks moved `seconds` later, without those that then miss 0 to `end`."""
+        kept = (m for m in self.marks if m.end + seconds >= 0 and m.start + seconds <= end)
+        return self.model_copy(update={"marks": tuple(_moved(m, seconds) for m in kept)})
+
+    def of_sources(self, sources: Iterable[str]) -> "Marks":
+        """Return only what is said of these `sources`."""
+        kept = tuple(sources)
+        roles = {name: role for name, role in self.roles.items() if name in kept}
+        marks = tuple(mark for mark in self.marks if mark.source in kept)
+        return self.model_copy(update={"sources": kept, "roles": roles, "marks": marks})
 
     def to_json(self) -> dict[str, Any]:
         """Return the JSON format's objects."""
@@ -240,6 +253,14 @@ class Marks(_Strict):
             ),
         )
         return self
+
+
+def _moved(mark: Mark, seconds: float) -> Mark:
+    if not seconds:
+        return mark
+    if isinstance(mark, _Path):
+        return mark.model_copy(update={"points": tuple((t + seconds, f) for t, f in mark.points)})
+    return mark.model_copy(update={"start": mark.start + seconds, "end": mark.end + seconds})
 
 
 def _check_names(sources: tuple[str, ...]) -> None:

@@ -1,47 +1,39 @@
-"""The road that all audio takes: region, spectrogram, evidence, model, masks, stems."""
+"""The one path from a region to its stems: its noises are taken out, and its parts separated."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from copy import copy, deepcopy
-from importlib import import_module
-from itertools import chain
-from typing import Any
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
-from sepplugin.dsp import stretches
-from sepplugin.dsp.alignment import Guide, match_guide
 from sepplugin.dsp.recording import Buffered, Recording, check_size
-from sepplugin.dsp.stft import Stft
-from sepplugin.dsp.stretches import Stretch
 from sepplugin.errors import InputError
-from sepplugin.learning.examples import example_templates
 from sepplugin.learning.templates import Templates
-from sepplugin.marks import Mark, Marks, find_source
-from sepplugin.marks.claims import sounding_marks
-from sepplugin.marks.excerpts import around_marks
-from sepplugin.marks.notes import note_on_doubts, notes_on_marks
+from sepplugin.marks import Marks, find_source
+from sepplugin.marks.claims import keep_to_marks, sounding_marks
+from sepplugin.marks.notes import notes_on_marks
 from sepplugin.models.syntax import check_choices
-from sepplugin.pipeline.memory import Memory, Refits, States, digest
-from sepplugin.pipeline.spectra import Spectra
-from sepplugin.pipeline.summing import keep_to_marks, make_sum, pan_position
+from sepplugin.noises.report import Meter, summary
+from sepplugin.noises.stages import Noises, remove_noises
+from sepplugin.pipeline.memory import Memory, Refits
+from sepplugin.pipeline.parts import PartFit
+from sepplugin.pipeline.summing import make_sum, pan_position
 from sepplugin.runtime.progress import Progress, silent, stage
-from sepplugin.runtime.threads import serial_blas
-from sepplugin.scene import Estimate, Scene, Start
 from sepplugin.settings import Settings
+from sepplugin.sources import Source, resolve
 
-_BLOCK_VALUES = 28_000_000
-"""A block is cut short so that samples x channels x (sources + 2 x guides + 4) stays under this."""
-_REMEMBERED_BLOCKS = 8
-_PREVIEW_SECONDS = 5.0
+_BLOCK_VALUES = 2**21
+"""Samples x channels of a block that needs no fit."""
+
+T = TypeVar("T")
 
 
 class Separation:
     """Separates `recording`, a region that begins `start` seconds into the file that `marks` fit.
 
-    The constructor checks the input; `blocks` does the work. A region longer than a block is
-    first learned from excerpts of all of it, so that each source stays the same throughout.
-    The sources in `only_marked` are silent away from their marks. `refits`, from the findings of
-    a warm refit, repeats that refit with no `memory` of it.
+    The constructor checks the input; `blocks` does the work, and then `notes` and `findings` tell
+    of it. `bleed` gives, by source, the other tracks that leak into this one. The sources in
+    `only_marked` are silent away from their marks. `refits`, from the findings of a warm refit,
+    repeats that refit with no `memory` of it. `without` names stages to leave out, for benchmarks.
     """
 
     def __init__(
@@ -53,230 +45,161 @@ class Separation:
         start: float = 0.0,
         guides: Mapping[str, Recording] | None = None,
         examples: Mapping[str, Sequence[Recording | Templates]] | None = None,
+        bleed: Mapping[str, Sequence[Recording]] | None = None,
         only_marked: Sequence[str] = (),
         refits: Sequence[int] = (),
         memory: Memory | None = None,
+        without: Collection[str] = (),
     ) -> None:
         check_size(recording)
         self._recording, self._start, self._memory = Buffered(recording), start, memory
-        self._marks = marks.with_rest()
-        self._settings = settings or Settings()
+        self._marks, self._settings = marks.with_rest(), settings or Settings()
+        self._refits, self._without = refits, without
         self.sources = self._marks.sources
-        end = start + recording.samples / recording.sample_rate
-        self.notes = notes_on_marks(self._marks, start, end, partial=self._settings.partial)
+        self._seconds = recording.samples / recording.sample_rate
+        self.notes = notes_on_marks(
+            self._marks, start, start + self._seconds, partial=self._settings.partial
+        )
         self.notes += self._settings.notes()
-        self.findings: dict[str, Any] = {"warm": False}
+        self.findings: dict[str, Any] = {"warm": False, "refits": []}
         self.found_marks: Marks | None = None
-        self._method = import_module(f"sepplugin.methods.{self._settings.method.replace('-', '_')}")
-        window_ms = self._settings.window_ms or self._method.WINDOW_MS
-        self._stft = Stft.for_rate(recording.sample_rate, window_ms)
-        self._given_guides = {self._index(name): g for name, g in (guides or {}).items()}
-        self._given_examples = {self._index(name): e for name, e in (examples or {}).items() if e}
-        check_choices(self._settings, self.sources, self._given_examples)
-        self._guides: dict[int, Guide] = {}
-        self._examples: dict[int, list[Templates]] = {}
-        self._only_marked = sorted({*map(self._index, only_marked)})
+        self._guides, self._examples = self._by_source(guides), self._by_source(examples)
+        self._bleed = self._by_source(bleed)
+        check_choices(self._settings, self.sources, [*map(self.sources.index, self._examples)])
+        Refits.parse(refits, len(self._marks.marks))
+        self._only_marked = {find_source(name, self.sources) for name in only_marked}
         if len(self._only_marked) == len(self.sources):
             raise InputError("Not every source can be only-marked: one must take the rest.")
         self.notes += [
-            f"{self.sources[source]} is only-marked and has no marks, so its stem is silent."
-            for source in self._only_marked
-            if not self._marks_of(source)
+            f"{name} is only-marked and has no marks, so its stem is silent."
+            for name in self.sources
+            if name in self._only_marked and not sounding_marks(self._marks, name)
         ]
-        self._refits = Refits.parse(refits, len(self._marks.marks))
-        self._earlier: States = {}
-        self._states: States | None = None
-        self._warm = self._prepared = False
-        self._spectra: Spectra | None = None
 
     def blocks(self, progress: Progress = silent) -> Iterator[np.ndarray]:
         """Yield the stems piece by piece, as float32 `(sources, channels, samples)`."""
         progress(0.0)
-        self._prepare_evidence()
-        memory, length = self._memory, self._block_length()[0]
-        if memory is None or self._recording.samples > _REMEMBERED_BLOCKS * length:
-            yield from self._separate(self._replay(progress))
-        elif (same := self._digest()) == memory.digest and self._marks == memory.marks:
-            self.notes, self.findings, self.found_marks = deepcopy(memory.report)
-            yield from (stems.copy() for stems in memory.stems)
-        else:
-            if same == memory.digest:
-                self._earlier, self._spectra = memory.states, memory.spectra
-                self._refits = memory.refits.then(memory.marks.marks, self._marks.marks)
-                self._warm, remaining = bool(self._refits.fits), progress
-            else:
-                remaining = self._replay(progress)
-            self._states, kept = {}, []
-            for stems in self._separate(remaining):
-                kept.append(stems.copy())
-                yield stems
-            memory.setup, memory.digest = self._setup(), same
-            memory.marks, memory.refits = self._marks, self._refits
-            memory.states, memory.spectra, memory.stems = self._states, self._spectra, kept
-            memory.report = deepcopy((self.notes, self.findings, self.found_marks))
-        progress(1.0)
+        take, sources = self._recording, self._resolve()
+        searched = 0.5 if any(source.noises for source in sources) else 0.0
+        noises = remove_noises(
+            take, sources, self._settings, stage(progress, 0, searched), self._without
+        )
+        parts = [s.name for s in noises.sources if not s.noises or (s.marks and not s.certain)]
+        fit = self._fit(noises.remainder, parts) if len(parts) > 1 else None
+        progress = stage(progress, searched, 1)
+        meter = Meter(self.sources, self._start, take.sample_rate)
+        rows = [*map(self.sources.index, parts)]
+        done, energy = 0, np.zeros((len(self.sources), take.channels))
+        for fitted in fit.blocks(progress) if fit else self._silences(progress):
+            stop = done + fitted.shape[2]
+            mix, stems = take.read(done, stop), fitted
+            if len(fitted) < len(self.sources):
+                stems = np.zeros((len(self.sources), *mix.shape), np.float32)
+                stems[rows[: len(fitted)]] = fitted
+            for removed in noises.removed:
+                if removed.removal.sound is not None:
+                    sound = removed.removal.sound.read(done, stop)
+                    stems[removed.source] += sound
+                    meter.add(removed, sound, mix, done)
+            done, energy = stop, energy + self._settle(stems, mix, done, parts)
+            yield stems
+        if fit:
+            self._take_findings(fit)
+        self._report(noises, meter, parts)
+        if take.channels == 2:
+            self.findings["pan"] = dict(zip(self.sources, map(pan_position, energy), strict=True))
 
     def preview(self, seconds: float) -> tuple[int, np.ndarray] | None:
         """Refit a few seconds, from just before `seconds` into the file, to be heard at once.
 
         Returns their first sample in the region, and their stems, which are near to those that
-        `blocks` will give. `None` if the memory, which must be of this region, has no such fit.
+        `blocks` will give. `None` if there are noises to remove, or if the memory, which must be
+        of this region, has no fit to go on from.
         """
-        rate, samples = self._recording.sample_rate, self._recording.samples
-        length, memory = round(_PREVIEW_SECONDS * rate), self._memory
-        if memory is None or memory.setup != self._setup() or samples < 3 * length:
+        if any(source.noises for source in self._resolve()):
             return None
-        first = int(np.clip((seconds - self._start) * rate - length / 5, 0, samples - length))
-        blocks = [key for key in memory.states if len(key) == 1 and key[0][0] <= first]
-        if not blocks:
-            return None
-        self._prepare_evidence()
-        quick = copy(self)
-        quick.notes, quick._spectra, quick._states, quick._earlier = [], None, None, {}
-        quick.findings, quick._warm = {}, False
-        quick._refits = memory.refits.then(memory.marks.marks, self._marks.marks)
-        stems = quick._stems((first, first + length), memory.states[max(blocks)], silent)
-        self._finish(stems, first)
-        return first, stems
+        if previewed := self._fit(self._recording, self.sources).preview(seconds):
+            first, stems = previewed
+            mix = self._recording.read(first, first + stems.shape[2])
+            self._settle(stems, mix, first, self.sources)
+        return previewed
 
-    def _replay(self, progress: Progress) -> Progress:
-        """Make the earlier fits again. Return the progress callback for what is left to do."""
-        marks, fits = self._marks, self._refits.fits
-        for number, count in enumerate(fits):
-            step = copy(self)
-            step._marks = marks.model_copy(update={"marks": marks.marks[:count]})
-            step.notes, step.findings, step._states = [], {}, {}
-            for _ in step._separate(
-                stage(progress, *np.divide([number, number + 1], len(fits) + 1))
-            ):
-                pass
-            self._earlier, self._spectra, self._warm = step._states, step._spectra, True
-        return stage(progress, len(fits) / (len(fits) + 1), 1)
+    def _by_source(self, named: Mapping[str, T] | None) -> dict[str, T]:
+        found = {find_source(name, self.sources): value for name, value in (named or {}).items()}
+        return {name: value for name, value in found.items() if value}
 
-    def _separate(self, progress: Progress) -> Iterator[np.ndarray]:
-        recording = self._recording
-        length, overlap = self._block_length()
-        plan = stretches.overlapping(recording.samples, length, overlap)
-        steps = len(plan) + (len(plan) > 1)
-        stages = [stage(progress, i / steps, (i + 1) / steps) for i in range(steps)]
-        excerpts = self._learn(length, stages.pop(0)) if len(plan) > 1 else None
-        pieces = (
-            self._stems(stretch, excerpts, report)
-            for stretch, report in zip(plan, stages, strict=True)
-        )
-        self.findings |= {"warm": self._warm, "refits": self._refits.to_list()}
-        done, energy = 0, np.zeros((len(self.sources), recording.channels))
-        for stems in stretches.crossfaded(pieces, len(plan), overlap):
-            done, energy = done + stems.shape[2], energy + self._finish(stems, done)
-            yield stems
-        if doubted := self.findings.get("doubted"):
-            self.notes.append(note_on_doubts([self._marks.marks[i] for i in doubted]))
-        if recording.channels == 2:
-            self.findings["pan"] = dict(zip(self.sources, map(pan_position, energy), strict=True))
-
-    def _finish(self, stems: np.ndarray, first: int) -> np.ndarray:
-        """Settle the stems that begin at the sample `first`, in place. Return their energies."""
-        rate = self._recording.sample_rate
-        for source in self._only_marked:
-            keep_to_marks(stems[source], self._marks_of(source), self._start + first / rate, rate)
-        mix = self._recording.read(first, first + stems.shape[2])
-        return make_sum(stems, mix, self._only_marked)
-
-    def _marks_of(self, source: int) -> list[Mark]:
-        return sounding_marks(self._marks, self.sources[source])
-
-    def _index(self, name: str) -> int:
-        return self.sources.index(find_source(name, self.sources))
-
-    def _prepare_evidence(self) -> None:
-        if self._prepared:
-            return
-        self._prepared = True
-        for source, given in self._given_guides.items():
-            guide, notes = match_guide(given, self._recording, self.sources[source])
-            self.notes += notes
-            if guide:
-                self._guides[source] = guide
-        for source, examples in self._given_examples.items():
-            self._examples[source] = [
-                e if isinstance(e, Templates) else example_templates(e, self.sources[source])
-                for e in examples
-            ]
-
-    def _block_length(self) -> tuple[int, int]:
-        """Return the longest block and the overlap between blocks, in samples."""
-        rate, channels = self._recording.sample_rate, self._recording.channels
-        affordable = _BLOCK_VALUES // (channels * (len(self.sources) + 2 * len(self._guides) + 4))
-        length = min(round(self._settings.block_seconds * rate), affordable)
-        overlap = max(min(rate, length // 8), 2 * self._stft.size)
-        return max(length, 4 * overlap), overlap
-
-    def _learn(self, length: int, progress: Progress) -> Any:
-        """Fit excerpts of the whole region, as long together as one block."""
-        chosen = around_marks(self._recording, self._marks.marks, self._start, length)
-        return self._estimate(chosen, None, progress)[0].state
-
-    def _stems(self, stretch: Stretch, excerpts: Any, progress: Progress) -> np.ndarray:
-        estimate, scale = self._estimate([stretch], excerpts, stage(progress, 0, 0.9))
-        if estimate.found_marks is not None:
-            earlier = [self.found_marks] if self.found_marks else []
-            self.found_marks = Marks.merge([*earlier, estimate.found_marks])
-        if estimate.doubted:
-            self.findings["doubted"] = sorted(
-                {*self.findings.get("doubted", ()), *estimate.doubted}
-            )
-        samples = stretch[1] - stretch[0]
-        stems = np.zeros((len(self.sources), self._recording.channels, samples), np.float32)
-        for source, stem in enumerate(stems):
-            if source != estimate.largest:
-                np.multiply(self._stft.inverse(estimate.spectrum(source), samples), scale, out=stem)
-            progress(0.9 + 0.1 * (source + 1) / len(stems))
-        if estimate.largest is not None:
-            stems[estimate.largest] = self._recording.read(*stretch) - stems.sum(axis=0)
-        return stems
-
-    def _estimate(
-        self, pieces: Sequence[Stretch], excerpts: Any, progress: Progress
-    ) -> tuple[Estimate, np.float32]:
-        """Run the method on `pieces`, joined. Return its answer, and the level taken off first."""
-        spectra = self._spectra or Spectra.of(self._recording, pieces, self._stft, self._guides)
-        if self._states is not None and list(pieces) == [(0, self._recording.samples)]:
-            self._spectra = spectra
-        earlier = self._earlier.get(tuple(pieces))
-        superseded = earlier if excerpts is None else None  # a block's features follow the excerpts
-        scene = Scene(
-            spectra.mix,
-            self._stft,
-            self._start + spectra.times,
+    def _resolve(self) -> list[Source]:
+        sources = resolve(
             self._marks,
-            self._settings,
-            progress,
-            scale=float(spectra.scale),
-            guides=spectra.guides,
+            self._start,
+            self._start + self._seconds,
+            guided=self._guides,
+            examples=self._examples,
+            bleed=self._bleed,
+            only_marked=self._only_marked,
+        )
+        if self._settings.method != "auto":
+            sources = [s if s.certain else Source(s.name) for s in sources]
+        if all(source.noises or source.only_marked for source in sources):
+            sources = [s if s.certain else Source(s.name) for s in sources]
+        if all(source.noises or source.only_marked for source in sources):
+            raise InputError("Every source is a noise. Add one, such as rest, for what is left.")
+        return sources
+
+    def _fit(self, recording: Recording, parts: Sequence[str]) -> PartFit:
+        return PartFit(
+            recording,
+            self._marks.of_sources(parts),
+            settings=self._settings,
+            start=self._start,
+            guides=self._guides,
             examples=self._examples,
             only_marked=self._only_marked,
-            corrections=len(self._marks.marks[self._refits.heard :])
-            * (self._refits.heard is not None),
-            start=Start(earlier, excerpts) if self._warm else Start(None, excerpts, superseded),
+            refits=self._refits,
+            memory=self._memory,
+            without=self._without,
         )
-        with serial_blas():
-            estimate = self._method.estimate(scene)
-        if self._states is not None:
-            self._states[tuple(pieces)] = estimate.state
-        self.notes += [note for note in estimate.notes if note not in self.notes]
-        self.findings = estimate.findings | self.findings
-        return estimate, spectra.scale
 
-    def _setup(self) -> str:
-        """Describe all that a fit depends on, but for the marks and the samples."""
-        roles = [self._marks.role(name) for name in self.sources], sorted(self._marks.roles)
-        given = list(self._given_guides), list(self._given_examples), self._only_marked
-        shape = self._start, self._recording.channels, self._recording.samples
-        return repr((shape, self._stft, self._settings, self.sources, roles, given))
+    def _silences(self, progress: Progress) -> Iterator[np.ndarray]:
+        """Yield blocks of no stems: a lone part needs no fit, since it is all that is left."""
+        take = self._recording
+        size = _BLOCK_VALUES // take.channels
+        for first in range(0, take.samples, size):
+            yield np.empty((0, take.channels, min(size, take.samples - first)), np.float32)
+            progress(min(first + size, take.samples) / take.samples)
 
-    def _digest(self) -> bytes:
-        return digest(
-            self._setup(),
-            [self._recording, *(guide.recording for guide in self._guides.values())],
-            [templates.spectra for templates in chain(*self._examples.values())],
-        )
+    def _settle(
+        self, stems: np.ndarray, mix: np.ndarray, first: int, parts: Sequence[str]
+    ) -> np.ndarray:
+        """Make the stems that begin at the sample `first` sum to `mix`. Return their energies."""
+        rate = self._recording.sample_rate
+        for name in self._only_marked.intersection(parts):
+            marks, stem = sounding_marks(self._marks, name), stems[self.sources.index(name)]
+            keep_to_marks(stem, marks, self._start + first / rate, rate)
+        free = [self.sources.index(name) for name in parts if name not in self._only_marked]
+        return make_sum(stems, mix, free)
+
+    def _take_findings(self, fit: PartFit) -> None:
+        self.notes += fit.notes
+        self.findings |= fit.findings
+        self.found_marks = fit.found_marks
+        if doubted := fit.findings.get("doubted"):
+            theirs = [i for i, mark in enumerate(self._marks.marks) if mark.source in fit.sources]
+            self.findings["doubted"] = [theirs[i] for i in doubted]
+
+    def _report(self, noises: Noises, meter: Meter, parts: Sequence[str]) -> None:
+        places = meter.places()
+        removals = [removed.removal for removed in noises.removed]
+        warnings = [warning for removal in removals for warning in removal.warnings]
+        self.notes += summary(places, self._seconds)
+        self.notes += [*(note for removal in removals for note in removal.notes), *warnings]
+
+        def taken_for(source: Source) -> list[str]:
+            if source.name in parts:
+                role = self._marks.role(source.name)
+                return ["part" if role == "anything" else role]
+            held = [place["noise"] for place in places if place["source"] == source.name]
+            return [noise for noise in source.noises if noise in held] or [source.noises[-1]]
+
+        roles = {source.name: taken_for(source) for source in noises.sources}
+        self.findings |= {"roles": roles, "removed": places, "warnings": warnings}

@@ -1,0 +1,71 @@
+"""The stages that take noises out, in order. Each works on what the earlier ones have left."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from importlib import import_module
+from importlib.util import find_spec
+
+from sepplugin.dsp.lazy import Difference
+from sepplugin.dsp.recording import Recording
+from sepplugin.marks.roles import Noise
+from sepplugin.noises.gating import Gated
+from sepplugin.noises.removal import Removal, Stage
+from sepplugin.runtime.progress import Progress, stage
+from sepplugin.runtime.threads import serial_blas
+from sepplugin.settings import Settings
+from sepplugin.sources import Source
+
+STAGES: tuple[Noise, ...] = ("bleed", "clicks", "hum", "steady", "event")
+"""What has a waveform is subtracted first. Each is the `remove` of the module of its name."""
+
+
+@dataclass(frozen=True)
+class Removed:
+    """One kind of noise, in one source."""
+
+    source: int
+    noise: Noise
+    removal: Removal
+
+
+@dataclass(frozen=True)
+class Noises:
+    removed: list[Removed]
+    remainder: Recording
+    """The take without them."""
+    sources: list[Source]
+    """Each with the marks that no stage explained."""
+
+
+def remove_noises(
+    take: Recording,
+    sources: Sequence[Source],
+    settings: Settings,
+    progress: Progress,
+    without: Collection[str] = (),
+) -> Noises:
+    """Run each stage, but those named in `without`, for each source that may hold its noise."""
+    left, removed = list(sources), []
+    steps = [
+        (noise, index)
+        for noise in STAGES
+        for index, source in enumerate(sources)
+        if noise in source.noises and noise not in without
+        if find_spec(f"{__package__}.{noise}")
+    ]
+    for done, (noise, index) in enumerate(steps):
+        if not (left[index].marks or left[index].certain):
+            continue
+        remove: Stage = import_module(f"{__package__}.{noise}").remove
+        with serial_blas():
+            report = stage(progress, done / len(steps), (done + 1) / len(steps))
+            removal = remove(take, left[index], settings, report)
+        if removal.sound is not None:
+            if sources[index].absent or sources[index].only_marked:
+                removal.sound = Gated(removal.sound, sources[index])
+            take = Difference(take, [removal.sound])
+        explained = set(map(id, removal.explained))
+        unexplained = tuple(mark for mark in left[index].marks if id(mark) not in explained)
+        left[index] = replace(left[index], marks=unexplained)
+        removed.append(Removed(index, noise, removal))
+    return Noises(removed, take, left)
