@@ -21,7 +21,7 @@ class _Time(click.ParamType):
     name = "T"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        from host_bridge.system.text import parse_time
+        from host_bridge.system.times import parse_time
 
         try:
             return parse_time(str(value))

@@ -14,7 +14,7 @@ from host_bridge.audio.decoder import Decoder, cut_short
 from host_bridge.audio.opening import open_decoder
 from host_bridge.audio.scratch import Scratch
 from host_bridge.system.storage import StrPath, file_errors
-from host_bridge.system.text import format_time
+from host_bridge.system.times import format_time
 from sepplugin.dsp.recording import check_size
 from sepplugin.errors import InputError
 from sepplugin.runtime import limits

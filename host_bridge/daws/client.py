@@ -11,8 +11,8 @@ from host_bridge.daws.launch import server_command
 from host_bridge.jobs.job import Job, job_marks, save_job
 from host_bridge.jobs.result import ERROR, RESULT, Result, load_result
 from host_bridge.server import serving
+from host_bridge.system.json_files import read_json
 from host_bridge.system.storage import file_errors, write_atomically
-from host_bridge.system.text import read_json
 from sepplugin.errors import InputError
 from sepplugin.runtime.progress import Progress, silent
 

@@ -10,8 +10,9 @@ from host_bridge.effects.built_in import check_built_in
 from host_bridge.effects.effect import BuiltIn, PlugIn
 from host_bridge.effects.loading import bundle_of
 from host_bridge.effects.syntax import CHAIN_LENGTH, Call, parse_calls
+from host_bridge.system.json_files import check_version, parse_json
 from host_bridge.system.storage import file_errors, read_bytes
-from host_bridge.system.text import check_version, decode, parse_json
+from host_bridge.system.text import decode
 from sepplugin.errors import InputError
 
 EFFECTS = 64

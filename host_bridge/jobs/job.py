@@ -1,6 +1,5 @@
 """The one description of a separation, which every front end builds and the runner carries out."""
 
-import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
@@ -23,8 +22,9 @@ from host_bridge.audio import find_format, open_audio
 from host_bridge.labels import read_marks
 from host_bridge.labels.label import located
 from host_bridge.neural import DEFAULT_MODEL, is_name, usual_sources
-from host_bridge.system.storage import StrPath, file_errors, write_atomically
-from host_bridge.system.text import check_version, parse_time, read_json
+from host_bridge.system.json_files import check_version, read_json, write_json
+from host_bridge.system.storage import StrPath, file_errors
+from host_bridge.system.times import parse_time
 from sepplugin.errors import InputError, describe, unknown
 from sepplugin.marks import REST, Marks, source_key
 from sepplugin.marks.roles import Role
@@ -242,11 +242,6 @@ def load_job(path: StrPath, base: Path | None = None) -> Job:
 
 def save_job(job: Job, path: StrPath) -> None:
     write_json(path, job.to_json())
-
-
-def write_json(path: StrPath, data: Mapping[str, Any]) -> None:
-    """Write a file for people and for hosts' small parsers: indented, with letters as they are."""
-    write_atomically(path, json.dumps(data, indent=2, ensure_ascii=False) + "\n")
 
 
 def job_marks(job: Job, sample_rate: int | None = None) -> tuple[Marks, list[str]]:

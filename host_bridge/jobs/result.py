@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import sepplugin
-from host_bridge.jobs.job import VERSION, Job, write_json
+from host_bridge.jobs.job import VERSION, Job
+from host_bridge.system.json_files import check_version, read_json, write_json
 from host_bridge.system.storage import StrPath
-from host_bridge.system.text import check_version, read_json
 from sepplugin.errors import InputError
 
 RESULT = "result.json"

@@ -12,10 +12,11 @@ import numpy as np
 from host_bridge.audio import AudioFile, AudioWriter, find_format, open_audio
 from host_bridge.jobs.evidence import Evidence, by_source
 from host_bridge.jobs.inputs import Inputs, region_digest
-from host_bridge.jobs.job import Job, job_marks, write_json
+from host_bridge.jobs.job import Job, job_marks
 from host_bridge.jobs.result import DRY, RESULT, Result, Stem, load_result
 from host_bridge.jobs.staging import Staging
 from host_bridge.labels import write_marks
+from host_bridge.system.json_files import write_json
 from host_bridge.system.storage import StrPath, file_errors, file_name
 from sepplugin.errors import InputError
 from sepplugin.marks import source_key

@@ -16,8 +16,10 @@ from host_bridge.labels.lyrics import as_labels, is_lyrics, read_lyrics, timed_l
 from host_bridge.labels.midi_file import MIDI_BYTES, is_midi
 from host_bridge.labels.points import THE_END, paired, until_the_next
 from host_bridge.labels.pro_tools import is_session_text, read_session
+from host_bridge.system.json_files import parse_json
 from host_bridge.system.storage import StrPath, read_bytes, read_head, write_atomically
-from host_bridge.system.text import TEXT_BYTES, decode, format_time, parse_json
+from host_bridge.system.text import TEXT_BYTES, decode
+from host_bridge.system.times import format_time
 from sepplugin.errors import InputError, unknown
 from sepplugin.marks import Marks, source_key
 from sepplugin.runtime import limits

@@ -16,7 +16,7 @@ from host_bridge.labels.label import (
     stretches,
 )
 from host_bridge.labels.points import THE_END
-from host_bridge.system.text import parse_time
+from host_bridge.system.times import parse_time
 from sepplugin.errors import InputError
 from sepplugin.marks import Marks, source_key
 from sepplugin.marks.roles import guess_role

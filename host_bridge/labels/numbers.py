@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from host_bridge.system.text import parse_time
+from host_bridge.system.times import parse_time
 from sepplugin.errors import InputError
 
 SAMPLES_FROM = 10_000

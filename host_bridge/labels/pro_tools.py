@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from host_bridge.labels.label import Label, located, names_a_source, parse_label
-from host_bridge.system.text import parse_time
+from host_bridge.system.times import parse_time
 from sepplugin.errors import InputError
 
 _SIGNATURE = re.compile(r"\s*SESSION NAME: ?\t|.*^M A R K E R S +L I S T I N G", re.S | re.M)

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from host_bridge.batch.tasks import Outcome, Task
-from host_bridge.jobs.job import write_json
 from host_bridge.jobs.staging import Staging
 from host_bridge.library.finding import distinct_names
 from host_bridge.library.receipts import (
@@ -19,6 +18,7 @@ from host_bridge.library.receipts import (
     read_receipt,
     receipt_path,
 )
+from host_bridge.system.json_files import write_json
 from host_bridge.system.storage import file_errors, replace
 from sepplugin.errors import InputError
 from sepplugin.marks import source_key

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from host_bridge.jobs.inputs import file_digest
+from host_bridge.system.json_files import read_json
 from host_bridge.system.storage import change_time, file_errors
-from host_bridge.system.text import read_json
 from sepplugin.errors import InputError
 from sepplugin.marks import source_key
 

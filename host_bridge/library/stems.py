@@ -17,7 +17,7 @@ from host_bridge.library.receipts import read_receipt
 from host_bridge.library.stem_names import find_stem, stem_readings
 from host_bridge.mixing.mixer import Delayed, Fader, Mix, blocks
 from host_bridge.system.storage import file_errors
-from host_bridge.system.text import format_time
+from host_bridge.system.times import format_time
 from sepplugin.dsp.recording import Recording
 from sepplugin.errors import InputError
 from sepplugin.marks import Marks, source_key

@@ -18,8 +18,9 @@ from pydantic import (
 
 from host_bridge.effects import Chain, parse_chain
 from host_bridge.jobs.job import BySource
+from host_bridge.system.json_files import check_version, parse_json
 from host_bridge.system.storage import StrPath, read_bytes
-from host_bridge.system.text import check_version, decode, parse_json
+from host_bridge.system.text import decode
 from sepplugin.errors import InputError, describe, unknown
 from sepplugin.marks import source_key, sources_by_key
 from sepplugin.runtime import limits

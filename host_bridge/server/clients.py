@@ -7,8 +7,8 @@ from ipaddress import ip_address
 from pathlib import Path
 from typing import Any
 
+from host_bridge.system.json_files import read_json
 from host_bridge.system.storage import replace
-from host_bridge.system.text import read_json
 from sepplugin.errors import InputError
 
 _KEPT_SECONDS = 24 * 3600

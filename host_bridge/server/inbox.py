@@ -16,8 +16,8 @@ from typing import Any
 
 from host_bridge.audio import SUFFIXES
 from host_bridge.jobs.job import Job, load_job
+from host_bridge.system.json_files import read_json
 from host_bridge.system.storage import write_atomically
-from host_bridge.system.text import read_json
 from sepplugin.errors import InputError
 from sepplugin.marks import source_key
 

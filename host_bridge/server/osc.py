@@ -22,7 +22,7 @@ from host_bridge.server.tasks import explain
 from host_bridge.server.tickets import Ticket
 from host_bridge.server.wire import Argument, Message
 from host_bridge.system.storage import file_errors
-from host_bridge.system.text import parse_time
+from host_bridge.system.times import parse_time
 from sepplugin.errors import InputError, unknown
 from sepplugin.marks import Marks, source_key
 from sepplugin.settings import PARAMETERS

@@ -8,8 +8,8 @@ from typing import Literal
 
 from filelock import FileLock, Timeout
 
+from host_bridge.system.json_files import read_json
 from host_bridge.system.storage import home, write_atomically
-from host_bridge.system.text import read_json
 from sepplugin.errors import InputError
 
 SIGN = "server.json"

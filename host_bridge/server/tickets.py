@@ -21,8 +21,8 @@ from filelock import FileLock, Timeout
 
 from host_bridge.jobs.result import ERROR, RESULT, save_error
 from host_bridge.server.tasks import Task
+from host_bridge.system.json_files import read_json
 from host_bridge.system.storage import file_errors, replace, write_atomically
-from host_bridge.system.text import read_json
 from sepplugin.errors import InputError
 
 REFUSED_JOB = "job.json"

@@ -14,9 +14,9 @@ from click.testing import CliRunner
 
 from benchmarks.server_load import FINAL, Client
 from host_bridge.audio import open_audio
-from host_bridge.jobs.job import write_json
 from host_bridge.jobs.result import load_result
 from host_bridge.server import Server, exchange, inbox
+from host_bridge.system.json_files import write_json
 from tests.screen import wait_for
 from tests.takes import read
 from ui.cli import cli

@@ -42,7 +42,7 @@ def command(source: str, output: Path, least: str | None, overwrite: bool, **fie
     from host_bridge.jobs.inputs import Inputs
     from host_bridge.jobs.job import Job
     from host_bridge.jobs.search import LEAST, find_places
-    from host_bridge.system.text import format_time
+    from host_bridge.system.times import format_time
 
     lowest, job = LEAST.parse("--least", least), Job.parse(fields)
     with progress_bar(f"Searching {job.name}") as progress:

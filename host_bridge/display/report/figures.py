@@ -11,7 +11,7 @@ from host_bridge.display import pictures, spectrum
 from host_bridge.display.sound import Sound
 from host_bridge.display.view import View
 from host_bridge.mixing.mixer import blocks
-from host_bridge.system.text import format_time
+from host_bridge.system.times import format_time
 from sepplugin.dsp.recording import Clip, Recording
 from sepplugin.marks import Marks
 

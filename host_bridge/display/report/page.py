@@ -22,7 +22,7 @@ from host_bridge.jobs.result import Result
 from host_bridge.library.stems import Stems
 from host_bridge.mixing.mixer import Fader, Mix
 from host_bridge.system.storage import atomically, file_errors, read_head
-from host_bridge.system.text import format_time
+from host_bridge.system.times import format_time
 from sepplugin.dsp.recording import Recording
 from sepplugin.errors import InputError
 from sepplugin.marks import Marks, source_key

@@ -5,15 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from host_bridge.system import text
-from host_bridge.system.text import (
-    decode,
-    format_time,
-    parse_json,
-    parse_time,
-    read_json,
-    read_text,
-)
+from host_bridge.system import json_files, text
+from host_bridge.system.json_files import parse_json, read_json
+from host_bridge.system.text import decode, read_text
+from host_bridge.system.times import format_time, parse_time
 from sepplugin import InputError
 
 
@@ -88,7 +83,7 @@ def test_a_formatted_time_reads_back(milliseconds):
         ("[" * 40 + "]" * 40, "nested"),
         ("[" * 100_000, "nested"),
         ("1" * 5000, "too many digits"),
-        ("[" + "0," * text.JSON_VALUES + "0]", "limit"),
+        ("[" + "0," * json_files.JSON_VALUES + "0]", "limit"),
         (" ", "empty"),
     ],
     ids=lambda value: value[:20],

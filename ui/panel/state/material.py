@@ -13,8 +13,8 @@ from host_bridge.display import spectrum
 from host_bridge.display.sound import Sound
 from host_bridge.jobs.job import Job, job_marks, load_job
 from host_bridge.labels import read_marks
+from host_bridge.system.json_files import read_json
 from host_bridge.system.storage import file_name, home
-from host_bridge.system.text import read_json
 from host_bridge.workflows.edit import Edit
 from sepplugin.errors import InputError
 from sepplugin.marks import Mark, Marks, source_key

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 
 from host_bridge.display.view import View
-from host_bridge.system.text import format_time
+from host_bridge.system.times import format_time
 
 _NOTES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
 _TIME_STEPS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60)

@@ -3,7 +3,7 @@
 from functools import partial
 
 from host_bridge.display.pictures import COLOURS
-from host_bridge.system.text import format_time
+from host_bridge.system.times import format_time
 from ui.panel.layout import Rect
 from ui.panel.state.editor import Tool
 from ui.panel.state.scene import Look

@@ -1,6 +1,6 @@
 """The bottom line: what to do next, and what lies under the mouse."""
 
-from host_bridge.system.text import format_time
+from host_bridge.system.times import format_time
 from ui.panel.layout import Rect
 from ui.panel.state.editor import Tool
 from ui.panel.state.geometry import place
