@@ -1,45 +1,22 @@
 """The files that a run reads: which they are, what they hold, and that they stay as they were."""
 
 import hashlib
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from host_bridge.audio import AudioFile, open_audio
+from host_bridge.jobs.digests import file_digest, file_stamp, region_digest
 from host_bridge.jobs.job import Job, job_marks
+from host_bridge.jobs.permissions import Permissions, permitted_job
 from host_bridge.jobs.result import Result
 from host_bridge.neural.models import find_model
-from host_bridge.system.storage import change_time, file_errors, file_size
 from sepplugin.errors import InputError
-from sepplugin.settings import PARAMETERS
 
 if TYPE_CHECKING:
     from host_bridge.effects import Chain
-
-_BLOCK = 2**18
-_SETTLED_NANOSECONDS = 2 * 10**9
-"""Two writes this close together may leave a file the same time of change."""
-_KNOWN_DIGESTS = 256
-_digests: dict[object, str] = {}
-
-
-class Permissions:
-    """Allows everything. A stricter kind raises `InputError`, or returns what to open instead."""
-
-    def file(self, path: Path) -> Path:
-        return path
-
-    def plugin(self, path: Path) -> Path:
-        return path
-
-    def model(self, model: str | Path) -> str | Path:
-        return model
-
-    def for_chain(self, text: str) -> "Permissions":
-        return self
 
 
 class Inputs:
@@ -51,12 +28,14 @@ class Inputs:
 
     def __init__(self, job: Job, permissions: Permissions | None = None) -> None:
         permissions = permissions or Permissions()
-        self.job, self.permitted = job, _permitted(job, permissions)
+        self.job, self.permitted = job, permitted_job(job, permissions)
         self.files = self.permitted.inputs
         # Marks are read once, and copied into the result, so their files are free to change.
-        self._stamps = {path: _stamp(path) for path in self.permitted.updated(marks=()).inputs}
+        self._stamps = {path: file_stamp(path) for path in self.permitted.updated(marks=()).inputs}
         self.model = find_model(neural) if (neural := self.permitted.neural) else None
-        self._stamps |= {path: _stamp(path) for path in (self.model.files if self.model else ())}
+        self._stamps |= {
+            path: file_stamp(path) for path in (self.model.files if self.model else ())
+        }
         self.chains = {
             source: self._chain(text, permissions.for_chain(text))
             for source, text in job.fx.items()
@@ -76,7 +55,7 @@ class Inputs:
 
     def check_unchanged(self) -> None:
         """Raise `InputError` if a file has been written to or replaced since it was checked."""
-        stamps = {path: _stamp(path) for path in self._stamps}
+        stamps = {path: file_stamp(path) for path in self._stamps}
         touched = [path for path, stamp in stamps.items() if stamp != self._stamps[path]]
         for path in touched:
             if not (now := stamps[path]) or now[:-1] != (self._stamps[path] or ())[:-1]:
@@ -105,7 +84,7 @@ class Inputs:
 
         def permit(path: Path) -> Path:
             path = permissions.file(path)
-            self._stamps.setdefault(path, _stamp(path))
+            self._stamps.setdefault(path, file_stamp(path))
             self.files.append(path)
             return path
 
@@ -133,75 +112,6 @@ def is_current(result: Result, job: Job) -> bool:
         with inputs.open_audio() as audio:
             return inputs.digest(region_digest(audio)) == result.digest
     return False
-
-
-def file_digest(path: Path) -> str:
-    """Return the SHA-256 of a file's bytes."""
-
-    def compute() -> str:
-        file_size(path)  # refuses a pipe
-        with file_errors("read", path), path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-
-    return _remembered([path], None, compute)
-
-
-def region_digest(audio: AudioFile, waiting: Callable[[], object] = lambda: None) -> str:
-    """Return a digest of a region's samples and time stamp. Tags and other regions don't count."""
-
-    def compute() -> str:
-        facts = audio.sample_rate, audio.channels, audio.time_stamp
-        digest = hashlib.sha256(repr(facts).encode())
-        for start in range(0, audio.samples, _BLOCK):
-            waiting()
-            digest.update(audio.read(start, min(start + _BLOCK, audio.samples)).data)
-        return digest.hexdigest()
-
-    return _remembered(list(audio.paths), (audio.start, audio.samples), compute)
-
-
-class _Stamp(NamedTuple):
-    inode: int
-    size: int
-    written: int
-    touched: int
-
-
-def _stamp(path: Path) -> _Stamp | None:
-    try:
-        status = path.stat()
-        return _Stamp(status.st_ino, status.st_size, status.st_mtime_ns, change_time(path))
-    except (OSError, ValueError):
-        return None
-
-
-def _remembered(paths: list[Path], part: object, compute: Callable[[], str]) -> str:
-    """Spare each refit of a region another pass over files that nothing has touched."""
-    stamps = tuple(map(_stamp, paths))
-    key, settled = (tuple(paths), stamps, part), time.time_ns() - _SETTLED_NANOSECONDS
-    if digest := _digests.get(key):
-        return digest
-    digest = compute()
-    if all(stamp and max(stamp.written, stamp.touched) < settled for stamp in stamps):
-        if len(_digests) >= _KNOWN_DIGESTS:
-            _digests.clear()
-        _digests[key] = digest
-    return digest
-
-
-def _permitted(job: Job, permissions: Permissions) -> Job:
-    file = permissions.file
-    return job.updated(
-        audio=tuple(map(file, job.audio_files)),
-        marks=[file(layer) if isinstance(layer, Path) else layer for layer in job.marks],
-        guides={source: file(path) for source, path in job.guides.items()},
-        examples={source: tuple(map(file, paths)) for source, paths in job.examples.items()},
-        settings={
-            name: str(file(Path(value))) if PARAMETERS[name].is_file else value
-            for name, value in job.settings.items()
-        },
-        neural=job.neural and permissions.model(job.neural),
-    )
 
 
 def _changed(path: Path) -> InputError:

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from host_bridge.audio import AudioFile, AudioWriter, find_format, open_audio
+from host_bridge.jobs.digests import region_digest
 from host_bridge.jobs.evidence import Evidence, by_source
-from host_bridge.jobs.inputs import Inputs, region_digest
+from host_bridge.jobs.inputs import Inputs
 from host_bridge.jobs.job import Job, job_marks
 from host_bridge.jobs.result import DRY, RESULT, Result, Stem, load_result
 from host_bridge.jobs.staging import Staging

@@ -8,8 +8,8 @@ from ipaddress import ip_address
 from pathlib import Path
 
 from host_bridge.effects.loading import bundle_of
-from host_bridge.jobs.inputs import Permissions
 from host_bridge.jobs.job import Job
+from host_bridge.jobs.permissions import Permissions
 from host_bridge.server import limits
 from sepplugin.errors import InputError
 

@@ -5,8 +5,8 @@ import uuid
 from functools import partial
 from typing import TYPE_CHECKING
 
-from host_bridge.jobs.inputs import Permissions
 from host_bridge.jobs.job import Job
+from host_bridge.jobs.permissions import Permissions
 from host_bridge.jobs.search import Found
 from host_bridge.server import limits
 from host_bridge.server.outbox import Outbox

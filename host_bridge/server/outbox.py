@@ -12,8 +12,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
-from host_bridge.jobs.inputs import Inputs, Permissions
+from host_bridge.jobs.inputs import Inputs
 from host_bridge.jobs.job import Job, save_job
+from host_bridge.jobs.permissions import Permissions
 from host_bridge.jobs.result import ERROR, RESULT, Result, load_result
 from host_bridge.jobs.runner import run_inputs
 from host_bridge.jobs.staging import clear_drafts

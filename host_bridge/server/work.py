@@ -8,8 +8,9 @@ from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
-from host_bridge.jobs.inputs import Inputs, Permissions
+from host_bridge.jobs.inputs import Inputs
 from host_bridge.jobs.job import Job, job_marks
+from host_bridge.jobs.permissions import Permissions
 from host_bridge.jobs.result import Result
 from host_bridge.jobs.runner import run_inputs
 from host_bridge.jobs.search import Found, find_places
