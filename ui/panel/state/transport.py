@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum
 
-from host_bridge.audio.playback import Deck, Player, Programme
+from host_bridge.display.playback import Deck, Player, Programme
 from host_bridge.display.sound import Sound
 from sepplugin.errors import InputError
 from sepplugin.marks import Mark, Span

@@ -5,8 +5,8 @@ from unittest.mock import MagicMock
 import numpy as np
 import pytest
 
-from host_bridge.audio import playback
-from host_bridge.audio.playback import Deck, Player, Programme
+from host_bridge.display import playback
+from host_bridge.display.playback import Deck, Player, Programme
 from sepplugin.evaluation.metrics import sdr
 from sepplugin.marks import Box, Pitch, Span
 from tests.host_bridge.display.sounds import RATE, sound, tone
