@@ -1,15 +1,14 @@
 """Labels from Audacity, REAPER, Audition, Sonic Visualiser and Raven, which are all tables."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
+from host_bridge.labels.audacity import is_box, with_header
 from host_bridge.labels.label import Label, located, parse_label, skipped
 from host_bridge.labels.numbers import Numbers, look_like_samples
-from host_bridge.labels.table import Row, Table, is_numeric, read_heading
+from host_bridge.labels.table import Table, is_numeric, read_heading
 from sepplugin.errors import InputError, unknown
 from sepplugin.marks import CLAIMS, Claim
 
-_BOX_HEADER = ["start", "end", "low", "high", "label"]
 _CLAIMS: dict[str, Claim | None] = {"": None} | {claim: claim for claim in CLAIMS}
 
 
@@ -20,9 +19,9 @@ def read_labels(
     table = Table.find(text, name)
     notes = skipped(name, "the lines above the table", table.titles)
     # Audacity's own layout is always in seconds; every other may follow a ruler set to samples.
-    always_seconds = not table.header and not any(_is_box(row) for row in table.rows)
+    always_seconds = not table.header and not any(is_box(row) for row in table.rows)
     if not table.header:
-        table = _with_header(table, name)
+        table = with_header(table, name)
     columns = table.columns()
     if text_column := _text_column(table, name, sources):
         columns["text"] = text_column
@@ -76,42 +75,6 @@ def _label(fields: dict[str, tuple[str, str]], numbers: Numbers, unit: str, line
         raise unknown("claim", claim, CLAIMS)
     low, high = numbers.hertz(*field("low"), top=False), numbers.hertz(*field("high"), top=True)
     return Label(field("text")[0], start, end, low, high, _CLAIMS[claim], line)
-
-
-def _is_box(row: Row) -> bool:
-    return all(is_numeric(row.cell(column)) for column in range(4))
-
-
-def _with_header(table: Table, name: str) -> Table:
-    """Lay out the rows of Audacity, and of Sonic Visualiser without a header, as boxes."""
-    rows: list[Row] = []
-    for row in table.rows:
-        with located(name, row.line):
-            if row.cells[0] == "\\":  # Audacity: the frequencies of the label above
-                if len(row.cells) != 3 or not rows or rows[-1].cell(2):
-                    raise InputError("expected \\, a low and a high frequency, under a label.")
-                rows[-1].cells[2:4] = row.cells[1:]
-            elif _is_box(row):
-                rows.append(row)
-            elif len(row.cells) in (2, 3) and row.cells[1]:
-                rows.append(Row(row.line, [*row.cells[:2], "", "", row.cell(2)]))
-            else:
-                raise InputError(
-                    "expected a start, an end and a name. "
-                    "Correct the line, or add a header that names the columns."
-                )
-    if table.separator == "," and all(map(_may_be_two_decimals, rows)):
-        raise InputError(
-            f"{name}, line {table.rows[0].line}: can't tell decimal commas from the commas between "
-            f"columns. Write decimals with a point, or add the header {','.join(_BOX_HEADER)}."
-        )
-    return replace(table, header=_BOX_HEADER, rows=rows)
-
-
-def _may_be_two_decimals(row: Row) -> bool:
-    """Whether a box `1,5,2,25` could also be the range from 1.5 to 2.25."""
-    cells = row.cells[:4]
-    return all(cell.isdecimal() for cell in cells) and float(cells[0]) <= float(cells[2])
 
 
 def _text_column(table: Table, name: str, sources: Sequence[str]) -> tuple[int, str] | None:

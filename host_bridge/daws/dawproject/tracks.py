@@ -7,8 +7,8 @@ from xml.etree.ElementTree import Element
 
 from host_bridge.daws.dawproject.archive import Archive
 from host_bridge.daws.dawproject.arrangement import Clip, Event
-from host_bridge.daws.projects.dawproject import add, add_clip, legal
-from host_bridge.daws.projects.track import Track
+from host_bridge.daws.dawproject.new_project import add, add_clip, legal
+from host_bridge.daws.track import Track
 from host_bridge.jobs.result import Result
 from host_bridge.system.storage import file_name
 from sepplugin.marks import source_key
