@@ -133,10 +133,13 @@ def read_bytes(path: StrPath, limit: int) -> bytes:
 
 
 @contextmanager
-def atomically(path: StrPath) -> Iterator[Path]:
+def atomically(
+    path: StrPath, *, overwrite: bool = True, like: Path | None = None
+) -> Iterator[Path]:
     """Yield a hidden, empty file, which becomes `path` if the block ends well and else is removed.
 
-    Missing folders are made.
+    Missing folders are made. The file is as private as `like`, or as the one that it replaces.
+    Without `overwrite`, a file that has taken the name meanwhile stays, and this fails.
     """
     path = Path(path)
     draft = path.parent / f".{secrets.token_hex(6)}.part"
@@ -147,14 +150,32 @@ def atomically(path: StrPath) -> Iterator[Path]:
     try:
         with file_errors("write", path):
             draft.touch(exist_ok=False)
+        make_private(draft, like or path)
         yield draft
         with file_errors("write", path):
             with draft.open("r+b") as file:
                 os.fsync(file.fileno())
-            replace(draft, path)
+            (replace if overwrite else rename)(draft, path)
+    except InputError as error:  # name the file as the user knows it
+        error.args = (str(error).replace(draft.name, path.name),)
+        raise
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def make_private(path: Path, like: Path) -> None:
+    """Shut out of a file or folder whoever may not read the file `like`, if there is one."""
+    if sys.platform == "win32":  # where a file has its folder's permissions
+        return
+    with suppress(OSError):  # some disks have no permissions
+        model, status = like.stat(), path.stat()
+        if model.st_mode & stat.S_IRGRP and model.st_mode & stat.S_IROTH:
+            return
+        with suppress(OSError):
+            os.chown(path, -1, model.st_gid)
+        for_group = model.st_mode & stat.S_IRGRP and path.stat().st_gid == model.st_gid
+        path.chmod(stat.S_IMODE(status.st_mode) & ~(0o007 if for_group else 0o077))
 
 
 def write_atomically(path: StrPath, content: bytes | str) -> None:
@@ -173,3 +194,23 @@ def replace(source: Path, target: Path) -> None:
             return
         time.sleep(pause)
     source.replace(target)
+
+
+def rename(source: Path, target: Path) -> None:
+    """Give a file a name that is free. Of two that want the same name, only one gets it."""
+    try:
+        if sys.platform == "win32":  # where this never replaces
+            source.rename(target)
+        else:
+            try:
+                target.hardlink_to(source)
+            except FileExistsError:
+                raise
+            except OSError:  # the disk has no links, as with FAT
+                target.touch(exist_ok=False)
+                source.replace(target)
+            source.unlink(missing_ok=True)
+    except FileExistsError:
+        raise InputError(
+            f"Another program has just written {target}, so it was left as it is. Try again."
+        ) from None

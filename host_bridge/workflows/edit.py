@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from host_bridge.audio import AudioWriter, can_rewrite, open_audio, rewrite
+from host_bridge.audio import can_rewrite, open_audio, rewrite
 from host_bridge.jobs.job import Job, job_marks
 from host_bridge.jobs.result import Result
 from host_bridge.jobs.runner import run_job
 from host_bridge.mixing.mixer import blocks
 from host_bridge.system.storage import StrPath, atomically, file_errors, file_size, replace
+from host_bridge.workflows.copies import copy_path, write_copy
 from sepplugin.errors import InputError
 from sepplugin.marks import find_source, source_key
 from sepplugin.runtime.progress import Progress, silent, stage
@@ -74,7 +75,7 @@ class Edit:
             result = self._stems(job, memory, stage(progress, 0, _SEPARATING_SHARE))
             mix = _rebalanced(result, gains, stage(progress, _SEPARATING_SHARE, 1))
             try:
-                path, notes = self._replace(source, mix) if self.in_place else self._add_wav(mix)
+                path, notes = self._replace(source, mix) if self.in_place else self._add_copy(mix)
             except InputError as error:
                 raise InputError(f"{error} The stems are in {result.path.parent}.") from None
         self.source = source
@@ -151,25 +152,13 @@ class Edit:
         clipping = f"{self.path.name} is clipped at {clipped} samples. Lower the stems to avoid it."
         return self.path, [clipping] * bool(clipped)
 
-    def _add_wav(self, mix: Iterator[np.ndarray]) -> tuple[Path, list[str]]:
-        path = _next_beside(self.path, "edited", ".wav")
-        with (
-            open_audio(self.source) as audio,
-            AudioWriter(
-                path,
-                audio.sample_rate,
-                audio.channels,
-                time_stamp=audio.time_stamp,
-                samples=audio.samples,
-            ) as writer,
-        ):
-            for block in mix:
-                writer.write(block)
+    def _add_copy(self, mix: Iterator[np.ndarray]) -> tuple[Path, list[str]]:
+        def checked() -> Iterator[np.ndarray]:
+            yield from mix
             self._check_unchanged()
-        return path, [
-            f"{self.path.name} is compressed, and encoding it again could lose quality. It was "
-            f"left as it is: use {path.name} in its place."
-        ]
+
+        suffix = copy_path(self.path, self.path).suffix
+        return write_copy(self.path, _next_beside(self.path, "edited", suffix), checked())
 
 
 def sources_of(job: Job) -> tuple[str, ...]:
