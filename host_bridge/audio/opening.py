@@ -4,6 +4,7 @@ from pathlib import Path
 
 from host_bridge.audio.decoder import Decoder, damaged
 from host_bridge.audio.flac import FlacFile
+from host_bridge.audio.flac_frames import open_flac
 from host_bridge.audio.id3 import content_start
 from host_bridge.audio.layout import Layout
 from host_bridge.audio.mp3 import open_mp3
@@ -65,7 +66,7 @@ def _decoder(
         flac = FlacFile.scan(path)
         if flac and flac.bits == 32:  # which libsndfile lacks
             return SpooledDecoder(open_video(path), first)
-        return flac.decoder(scratch, first) if flac else None
+        return open_flac(flac, scratch, first) if flac else None
     if head.startswith(b"OggS"):
         stream = open_ogg(path, scratch, first)
         return SpooledDecoder(stream, first) if stream else None
