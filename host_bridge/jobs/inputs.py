@@ -101,6 +101,7 @@ class Inputs:
 def is_current(result: Result, job: Job) -> bool:
     """Say whether `result` came of `job` and of what its files hold now, and is complete."""
     files = [*(stem.path for stem in (*result.stems, *result.dry)), *result.projects]
+    files += [result.mix] if result.mix else []
     with suppress(InputError, OSError):
         repeated = job.updated(marks=[job_marks(job)[0]], review=False, refits=result.job.refits)
         if repeated.to_json() != result.job.to_json() or not all(map(Path.exists, files)):

@@ -35,6 +35,8 @@ VERSION = 1
 FILES = 256
 """The most entries in `marks`, and the most examples of one source."""
 REFITS = 10_000
+GAIN = 1000
+"""The most, which is 60 dB."""
 
 T = TypeVar("T")
 
@@ -117,6 +119,7 @@ _Several = Annotated[
 _Names = Annotated[tuple[T, ...], Field(fail_fast=True), BeforeValidator(_names)]
 BySource = Annotated[dict[str, T], Field(max_length=limits.SOURCES), AfterValidator(_distinct)]
 _Time = Annotated[float, Field(ge=-limits.SECONDS, le=limits.SECONDS), BeforeValidator(_seconds)]
+_Gain = Annotated[float, Field(ge=0, le=GAIN)]
 _Project = Annotated[Literal["reaper", "dawproject"], BeforeValidator(_lower)]
 
 
@@ -142,6 +145,7 @@ class Job(BaseModel):
     settings: dict[str, Any] = Field(default_factory=dict)
     refits: Annotated[tuple[_Count, ...], Field(max_length=REFITS, fail_fast=True)] = ()
     fx: BySource[str] = Field(default_factory=dict)
+    gains: BySource[_Gain] | None = None
     folder: _File = Field(default_factory=Path.cwd)
     tail: bool = False
     format: str = "wav"

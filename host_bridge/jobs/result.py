@@ -38,6 +38,8 @@ class Result:
     job: Job
     digest: str | None = None
     """Of the content that the run read."""
+    mix: Path | None = None
+    """The stems' sum at the job's `gains`, if it has any. A host puts it in the clip's place."""
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -49,6 +51,7 @@ class Result:
             "samples": self.samples,
             "stems": [{"source": source, "path": str(path)} for source, path in self.stems],
             "dry": [{"source": source, "path": str(path)} for source, path in self.dry],
+            **({"mix": str(self.mix)} if self.mix else {}),
             "projects": [str(path) for path in self.projects],
             "notes": self.notes,
             "findings": self.findings,
@@ -80,6 +83,7 @@ def load_result(folder: StrPath) -> Result:
             findings=dict(data["findings"]),
             job=Job.parse(data["job"], folder),
             digest=data.get("digest"),
+            mix=folder / _last_part(data["mix"]) if data.get("mix") else None,
         )
     except InputError as error:
         raise InputError(f"Can't use {folder / RESULT}: {error}") from None

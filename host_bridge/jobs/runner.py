@@ -14,6 +14,7 @@ from host_bridge.jobs.digests import region_digest
 from host_bridge.jobs.evidence import Evidence, by_source
 from host_bridge.jobs.inputs import Inputs
 from host_bridge.jobs.job import Job, job_marks
+from host_bridge.jobs.mix import mix_blocks
 from host_bridge.jobs.result import DRY, RESULT, Result, Stem, load_result
 from host_bridge.jobs.staging import Staging
 from host_bridge.labels import write_marks
@@ -78,6 +79,7 @@ def run_inputs(
         inputs.check_unchanged()
         if chains:
             files.apply_effects(stage(progress, separated, 1))
+        files.write_mix()
         if separation.found_marks and not staging.is_input(staging.folder / FOUND_MARKS):
             write_marks(staging.path(FOUND_MARKS), separation.found_marks)
         stale = [*_earlier_files(staging.folder), *files.left_by_failed_effects()]
@@ -100,6 +102,7 @@ def run_inputs(
             findings=separation.findings,
             job=job.updated(marks=[marks], review=False, refits=separation.findings["refits"]),
             digest=digest,
+            mix=files.mix and staging.folder / files.mix,
         )
         write_json(result_draft, result.to_json())
         progress(1.0)
@@ -114,6 +117,8 @@ def _earlier_files(folder: Path) -> Iterator[Path]:
         earlier = load_result(folder)
         yield from (stem.path for stem in (*earlier.stems, *earlier.dry))
         yield from earlier.projects
+        if earlier.mix:
+            yield earlier.mix
         yield folder / FOUND_MARKS
         if any(folder.glob("report*.html")):
             from host_bridge.display.report.page import report_path
@@ -129,10 +134,14 @@ def stem_names(sources: Iterable[str], suffix: str) -> dict[str, Path]:
     """Return a file name for each source, distinct even where case doesn't count."""
     names: dict[str, Path] = {}
     for source in sources:
-        taken = {source_key(name.name) for name in names.values()}
-        options = (f"{file_name(source)}{f'-{n}' if n > 1 else ''}{suffix}" for n in count(1))
-        names[source] = Path(next(name for name in options if source_key(name) not in taken))
+        names[source] = _unused_name(source, suffix, names.values())
     return names
+
+
+def _unused_name(stem: str, suffix: str, others: Iterable[Path]) -> Path:
+    taken = {source_key(other.name) for other in others}
+    options = (f"{file_name(stem)}{f'-{n}' if n > 1 else ''}{suffix}" for n in count(1))
+    return Path(next(name for name in options if source_key(name) not in taken))
 
 
 @dataclass
@@ -157,14 +166,29 @@ class _StemFiles:
         self.dry = self._dry if self.chains else {}
         for name in (*self.final.values(), *self.dry.values()):
             self.staging.path(name)
+        self.mix: Path | None = None
+        self._gains = dict.fromkeys(self.chains, 1.0) | by_source(
+            self.job.gains or {}, self.sources
+        )
+        self._exact = self.dry or self.final
+        if self.job.gains is not None:
+            self.mix = _unused_name("mix", ".wav", self.final.values())
+            self.staging.path(self.mix)
+            if not self.dry and self.job.format != "wav":  # the mix is made of unrounded stems
+                with file_errors("write to", self.staging.folder):
+                    self.staging.scratch.mkdir()
+                self._exact = {
+                    source: self.staging.scratch / self._dry[source].name for source in self._gains
+                }
 
     def write_dry(self, blocks: Iterable[np.ndarray]) -> None:
         """Write every file that needs no effect, from `(sources, channels, samples)` blocks."""
         plain = {source: name for source, name in self.final.items() if source not in self.chains}
+        exact = {} if self._exact is self.final else self._exact
         with ExitStack() as stack:
             writers = [
                 (self.sources.index(source), stack.enter_context(self._writer(name, format)))
-                for names, format in ((plain, self.job.format), (self.dry, "wav"))
+                for names, format in ((plain, self.job.format), (exact, "wav"))
                 for source, name in names.items()
             ]
             for block in blocks:
@@ -188,6 +212,23 @@ class _StemFiles:
             except EffectError as error:
                 raise EffectError(f"{error} The dry stems are in {self._keep_dry()}") from error
             self.notes += writer.notes
+
+    def write_mix(self) -> None:
+        if not self.mix:
+            return
+        parts = []
+        for source, gain in self._gains.items():
+            if source in self.chains:
+                parts += [(self.final[source], gain), (self._exact[source], -1.0)]
+            elif gain != 1:
+                parts.append((self._exact[source], gain - 1))
+        with ExitStack() as stack, self._writer(self.mix, "wav") as writer:
+            changes = [
+                (stack.enter_context(open_audio(self.staging.drafts / name)), weight)
+                for name, weight in parts
+            ]
+            for block in mix_blocks(self.audio, changes):
+                writer.write(block)
 
     def write_projects(self) -> list[Path]:
         if not self.job.projects:
