@@ -20,6 +20,7 @@ def separate(
     *,
     guides: Mapping[str, ArrayLike] | None = None,
     examples: Mapping[str, ArrayLike] | None = None,
+    bleed: Mapping[str, ArrayLike] | None = None,
     only_marked: Sequence[str] = (),
     progress: Progress = silent,
     **settings: Any,
@@ -28,20 +29,22 @@ def separate(
 
     `marks` is what a marks file holds, such as `{"sources": ["vocals", "rest"], "marks": []}`.
     `guides` are rough versions of sources, and `examples` are sources on their own; both are
-    `(channels, samples)` at `sample_rate`. The sources in `only_marked` are silent more than
+    `(channels, samples)` at `sample_rate`. So is each track in `bleed`, whose trace in `audio`
+    becomes the stem of its name. The sources in `only_marked` are silent more than
     0.25 s from their marks. `settings` are the command line's, such as
     `method="cntf"` or `window_ms=64`. `progress` gets the fraction done, and may raise
     `Cancelled`. Bad input raises `InputError`.
     """
     separation = Separation(
         Clip.of(audio, sample_rate),
-        Marks.parse(marks),
+        Marks.parse(marks).with_bleed(bleed or ()),
         settings=Settings().updated(settings),
         only_marked=[only_marked] if isinstance(only_marked, str) else only_marked,
         guides={k: Clip.of(v, sample_rate, f"The guide of {k}") for k, v in (guides or {}).items()},
         examples={
             k: [Clip.of(v, sample_rate, f"The example of {k}")] for k, v in (examples or {}).items()
         },
+        bleed={k: [Clip.of(v, sample_rate, f"The track {k}")] for k, v in (bleed or {}).items()},
     )
     stems = np.concatenate(list(separation.blocks(progress)), axis=2)
     return dict(zip(separation.sources, stems.reshape(-1, *np.shape(audio)), strict=True))

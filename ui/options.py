@@ -89,6 +89,13 @@ neural_option = click.option(
     help="Take a Demucs model's stems as guides. MODEL is its name or folder; "
     f"{DEFAULT_MODEL} if left out. Needs the 'neural' extra.",
 )
+bleed_option = click.option(
+    "--bleed",
+    type=PAIR,
+    multiple=True,
+    metavar="SOURCE=AUDIO",
+    help="Another track that leaks into this one. What it leaves here becomes this source.",
+)
 report_option = click.option(
     "--report", is_flag=True, help="Also write a web page with spectrograms, marks and players."
 )
@@ -106,6 +113,14 @@ def by_source(pairs: Iterable[tuple[str, T]], flag: str) -> dict[str, T]:
         if source in found:
             raise InputError(f"{flag} is given twice for {source!r}. Give it once for each source.")
         found[source] = value
+    return found
+
+
+def listed_by_source(pairs: Iterable[tuple[str, T]]) -> dict[str, tuple[T, ...]]:
+    """Gather the `PAIR`s of a flag that may be given several times for one source."""
+    found: dict[str, tuple[T, ...]] = {}
+    for source, value in pairs:
+        found[source] = (*found.get(source, ()), value)
     return found
 
 

@@ -1,4 +1,4 @@
-"""Opening a job's guides, examples and neural separator, and handing them to the engine."""
+"""Opening a job's guides, examples, other tracks and neural separator for the engine."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from host_bridge.audio import AudioFile, open_audio
 from host_bridge.jobs.inputs import Inputs
+from sepplugin.dsp.placement import Placed
 from sepplugin.dsp.recording import Recording
 from sepplugin.learning.templates import Templates
 from sepplugin.marks import Marks, find_source
@@ -37,6 +38,10 @@ class Evidence:
             source: [self._open_example(path) for path in paths]
             for source, paths in by_source(self._job.examples, sources).items()
         }
+        self._bleed = {
+            source: [place(self._keep(open_audio(path)), audio) for path in paths]
+            for source, paths in by_source(self._job.bleed, sources).items()
+        }
 
     @property
     def notes(self) -> list[str]:
@@ -59,6 +64,7 @@ class Evidence:
             start=self._audio.start,
             guides=self._guides,
             examples=self._examples,
+            bleed=self._bleed,
             only_marked=self._job.only_marked,
             refits=self._job.refits,
             memory=memory,
@@ -90,6 +96,18 @@ class Evidence:
 
 def by_source(named: Mapping[str, T], sources: Sequence[str]) -> dict[str, T]:
     return {find_source(name, sources): value for name, value in named.items()}
+
+
+def place(track: AudioFile, region: AudioFile) -> Placed:
+    """Say where `region` may begin in `track`: by their time stamps, or with the files' starts.
+
+    The stamps of two recorders may be hours apart, so the engine tries each by ear.
+    """
+    starts = [region.start, 0.0]
+    if track.time_stamp is not None and region.time_stamp is not None:
+        apart = region.time_stamp / region.sample_rate - track.time_stamp / track.sample_rate
+        starts.insert(0, region.start + apart)
+    return Placed(track, tuple(dict.fromkeys(starts)))
 
 
 def _open_guide(path: Path, audio: AudioFile) -> AudioFile:

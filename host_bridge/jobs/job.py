@@ -1,6 +1,7 @@
 """The one description of a separation, which every front end builds and the runner carries out."""
 
 from collections.abc import Iterator, Mapping
+from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -33,7 +34,7 @@ from sepplugin.settings import PARAMETERS, SWITCH_WORDS, Settings
 
 VERSION = 1
 FILES = 256
-"""The most entries in `marks`, and the most examples of one source."""
+"""The most entries in `marks`, and the most examples or bleeding tracks of one source."""
 REFITS = 10_000
 GAIN = 1000
 """The most, which is 60 dB."""
@@ -140,6 +141,7 @@ class Job(BaseModel):
     roles: BySource[Annotated[Role, BeforeValidator(_lower)]] = Field(default_factory=dict)
     guides: BySource[_File] = Field(default_factory=dict)
     examples: BySource[_Several[_File]] = Field(default_factory=dict)
+    bleed: BySource[_Several[_File]] = Field(default_factory=dict)
     neural: _Model = None
     only_marked: Annotated[_Names[str], Field(max_length=limits.SOURCES)] = ()
     settings: dict[str, Any] = Field(default_factory=dict)
@@ -184,9 +186,9 @@ class Job(BaseModel):
     def inputs(self) -> list[Path]:
         """Every file that the job names, apart from those inside effect chains."""
         labels = [layer for layer in self.marks if isinstance(layer, Path)]
-        examples = [path for paths in self.examples.values() for path in paths]
+        sounds = chain(*self.examples.values(), *self.bleed.values())
         models = [Path(value) for name, value in self.settings.items() if PARAMETERS[name].is_file]
-        return [*self.audio_files, *labels, *self.guides.values(), *examples, *models]
+        return [*self.audio_files, *labels, *self.guides.values(), *sounds, *models]
 
     @property
     def engine_settings(self) -> Settings:
@@ -258,26 +260,27 @@ def job_marks(job: Job, sample_rate: int | None = None) -> tuple[Marks, list[str
         with open_audio(job.audio) as audio:
             sample_rate = audio.sample_rate
 
+    sources = Marks(sources=job.sources).with_bleed(job.bleed).sources if job.sources else ()
+
     def layers() -> Iterator[Marks]:
         count = 0
         for layer in job.marks:
             if isinstance(layer, Path):
-                layer, more = read_marks(
-                    layer, job.sources, roles=job.roles, sample_rate=sample_rate
-                )
+                layer, more = read_marks(layer, sources, roles=job.roles, sample_rate=sample_rate)
                 notes.extend(more)
             count += len(layer.marks)
             if count > limits.MARKS:
                 raise InputError(f"There are more than {limits.MARKS} marks, which is the limit.")
             yield layer
 
-    marks = Marks.merge(layers(), job.sources)
+    marks = Marks.merge(layers(), sources)
     # Where two sources are already known, a new name is more likely a slip than a third one.
     if not job.sources and len(marks.sources) < 2:
         named = [Marks.parse({"sources": [name]}) for name in (*job.guides, *job.examples)]
         marks = Marks.merge([marks, *named])
     if job.neural and not marks.sources:
         marks = Marks(sources=usual_sources(job.neural))
+    marks = marks.with_bleed(job.bleed)
     if job.roles:
         marks = marks.with_rest() if REST in map(source_key, job.roles) else marks
         marks = Marks.parse(dict(marks) | {"roles": marks.roles | job.roles})

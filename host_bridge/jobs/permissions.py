@@ -29,6 +29,7 @@ def permitted_job(job: Job, permissions: Permissions) -> Job:
         marks=[file(layer) if isinstance(layer, Path) else layer for layer in job.marks],
         guides={source: file(path) for source, path in job.guides.items()},
         examples={source: tuple(map(file, paths)) for source, paths in job.examples.items()},
+        bleed={source: tuple(map(file, paths)) for source, paths in job.bleed.items()},
         settings={
             name: str(file(Path(value))) if PARAMETERS[name].is_file else value
             for name, value in job.settings.items()

@@ -35,6 +35,7 @@ _FIELDS = ("sources", "position", "format", "tail", "projects", "only_marked", "
 _STOPPED = "The server has stopped, so this region is closed. Send /sep/open when it is back."
 _RESTARTED = "The server was restarted, so this region is closed. Send /sep/open again."
 _SOURCE_FIELDS = {"fx": "fx", "role": "roles", "guide": "guides", "example": "examples"}
+_SOURCE_FIELDS |= {"bleed": "bleed"}
 
 
 class Osc:

@@ -190,6 +190,17 @@ class Marks(_Strict):
         rest = "other" if source_key(self.sources[0]) == REST else REST
         return self.model_copy(update={"sources": (*self.sources, rest)})
 
+    def with_bleed(self, sources: Iterable[str]) -> "Marks":
+        """Return marks that name these `sources` of bleed too, and `rest` if it is needed."""
+        bleeding = {source_key(name): name for name in sources}
+        own = [key for key in map(source_key, self.sources) if key not in bleeding]
+        new = [name for key, name in bleeding.items() if key not in sources_by_key(self.sources)]
+        if not bleeding or (own and not new):
+            return self
+        lone = not own or (len(self.sources) == 1 and own != [REST])
+        names = (*self.sources, *new, *[REST] * (lone and REST not in bleeding))
+        return self.model_copy(update={"sources": Marks.parse({"sources": names}).sources})
+
     def shifted(self, seconds: float, end: float) -> "Marks":
         """Return the marks moved `seconds` later, without those that then miss 0 to `end`."""
         kept = (m for m in self.marks if m.end + seconds >= 0 and m.start + seconds <= end)

@@ -9,7 +9,16 @@ import click
 
 from sepplugin.errors import InputError
 from ui.console import note, progress_bar, say
-from ui.options import PAIR, PATH, TIME, by_source, neural_option, settings_options
+from ui.options import (
+    PAIR,
+    PATH,
+    TIME,
+    bleed_option,
+    by_source,
+    listed_by_source,
+    neural_option,
+    settings_options,
+)
 
 if TYPE_CHECKING:
     from host_bridge.jobs.job import Job
@@ -37,6 +46,7 @@ _MOST_DB = 60
     metavar="SOURCE",
     help="Look for this source only inside its marks.",
 )
+@bleed_option
 @neural_option
 @click.option("--start", type=TIME, help="Change nothing before this: seconds, or m:ss.sss.")
 @click.option("--end", type=TIME, help="Change nothing after this.")
@@ -68,7 +78,7 @@ def command(
             raise InputError("--restore can't be combined with --keep, --remove or --gain.")
         note(f"The edited version is kept as {Edit(file).restore().name}.")
         return say(str(file))
-    job = Job.parse({"audio": file} | fields)
+    job = Job.parse({"audio": file} | fields | {"bleed": listed_by_source(fields["bleed"])})
     if not chosen:
         if yes:
             raise InputError("Say what to do with no window: add --keep, --remove or --gain.")

@@ -13,8 +13,10 @@ from ui.options import (
     PAIR,
     PATH,
     TIME,
+    bleed_option,
     by_source,
     format_option,
+    listed_by_source,
     neural_option,
     report_option,
     settings_options,
@@ -58,6 +60,7 @@ def _per_source(flag: str, name: str, value: str, help: str) -> Any:
 @_per_source("--role", "roles", "ROLE", f"What a source is, if not as named: {', '.join(ROLES)}.")
 @_per_source("--guide", "guides", "AUDIO", "A rough stem, as long as the file or the region.")
 @_per_source("--example", "examples", "AUDIO", "The source alone, or templates from `learn`.")
+@bleed_option
 @neural_option
 @click.option(
     "--only-marked",
@@ -141,9 +144,11 @@ def _named_region(job: "Job", name: str) -> dict[str, float | None]:
 
 def _changes(job: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
     """Return the fields that the flags set: lists and tables add to the job's own."""
-    examples = dict(job["examples"])
-    for source, path in flags["examples"]:
-        examples[source] = (*examples.get(source, ()), path)
+
+    def files(field: str) -> dict[str, tuple[Any, ...]]:
+        own = [(source, path) for source, paths in job[field].items() for path in paths]
+        return listed_by_source([*own, *flags[field]])
+
     given = {name: value for name, value in flags.items() if value is not None}
     return given | {
         "marks": job["marks"] + flags["marks"],
@@ -155,5 +160,6 @@ def _changes(job: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
         "guides": job["guides"] | by_source(flags["guides"], "--guide"),
         "fx": job["fx"] | by_source(flags["fx"], "--fx"),
         "folder": job["folder"] if job["fx"] else Path.cwd(),
-        "examples": examples,
+        "examples": files("examples"),
+        "bleed": files("bleed"),
     }
