@@ -18,7 +18,7 @@ from host_bridge.jobs.job import Job
 from host_bridge.jobs.runner import run_job
 from host_bridge.server import Access
 from sepplugin.marks import Box
-from ui.panel.state.material import Material
+from ui.panel.state.opening import Material
 from ui.panel.state.workspace import Workspace
 
 LIMIT = 0.1

@@ -20,11 +20,11 @@ from host_bridge.jobs.job import Job
 from host_bridge.server import Access
 from sepplugin.marks import Box, Mark, Marks, Pitch, Polygon, Span, Stroke
 from ui.demo_song import RATE, demo_stems
-from ui.panel.desktop import find_screen
-from ui.panel.state.editor import Tool
-from ui.panel.state.material import Material
+from ui.panel.marking.editor import Tool
+from ui.panel.state.opening import Material
 from ui.panel.state.session import Session
 from ui.panel.state.workspace import Workspace
+from ui.panel.system.desktop import find_screen
 from ui.panel.window import Window
 
 LIMIT = 2.0

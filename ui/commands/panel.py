@@ -37,7 +37,7 @@ def command(
 
     AUDIO is a recording, or a job file to go on with. Regions from a DAW arrive by themselves.
     """
-    from ui.panel.state.material import job_of
+    from ui.panel.state.opening import job_of
 
     if marks and not audio:
         raise InputError("--marks needs the recording too: sepplugin panel AUDIO --marks FILE.")
@@ -54,13 +54,13 @@ def open_panel(
     scale: float | None = None,
 ) -> None:
     """Show the window, with `job` open in it, until the user closes it."""
-    from ui.panel.desktop import find_screen
+    from ui.panel.system.desktop import find_screen
 
     screen = find_screen()
 
     from host_bridge.server import Access
     from host_bridge.server.limits import DEFAULT_PORT
-    from ui.panel.state.material import Material
+    from ui.panel.state.opening import Material
     from ui.panel.state.workspace import Workspace
     from ui.panel.window import Window
 

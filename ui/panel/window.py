@@ -8,16 +8,16 @@ from typing import Self
 
 import dearpygui.dearpygui as dpg
 
-from ui.panel.desktop import FRAME, Screen, as_title
-from ui.panel.drops import accept_drops
-from ui.panel.layout import SMALLEST, USUAL, Layout, Rect
 from ui.panel.state.session import Session
 from ui.panel.state.workspace import Workspace
+from ui.panel.system.desktop import FRAME, Screen, as_title
+from ui.panel.system.drops import accept_drops
 from ui.panel.widgets import axes, bars, sidebar, style
 from ui.panel.widgets.commands import commands
 from ui.panel.widgets.dialog import Dialog, Toast
 from ui.panel.widgets.form import Area, Command, inside
 from ui.panel.widgets.keys import Keyboard
+from ui.panel.widgets.layout import SMALLEST, USUAL, Layout, Rect
 from ui.panel.widgets.plot import Picture, Plot, turn_wheel
 from ui.panel.widgets.status import status
 from ui.panel.widgets.style import Style, legible

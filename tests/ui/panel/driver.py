@@ -12,7 +12,7 @@ import numpy as np
 
 from tests.needs import need_programs
 from tests.screen import private_screen, running, wait_for
-from ui.panel.layout import USUAL, Layout
+from ui.panel.widgets.layout import USUAL, Layout
 
 PATIENCE = 400
 """Seconds to wait for anything. On a busy machine the panel's fits give way to all else."""

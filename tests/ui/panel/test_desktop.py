@@ -3,7 +3,7 @@ import sys
 from pathlib import Path
 from unittest.mock import MagicMock
 
-from ui.panel import desktop
+from ui.panel.system import desktop
 
 
 def test_windows_gets_its_drives_its_scale_and_a_title_that_it_can_show(monkeypatch):

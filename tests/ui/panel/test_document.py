@@ -9,7 +9,7 @@ from host_bridge.jobs.job import Job, job_marks, load_job, save_job
 from sepplugin import InputError
 from sepplugin.marks import Marks, Span
 from sepplugin.settings import Settings
-from ui.panel.state.document import Document
+from ui.panel.marking.document import Document
 
 REGION = Job.parse({"audio": "take.wav", "start": 12, "position": 95.5})
 

@@ -4,8 +4,8 @@ import pytest
 from host_bridge.display.view import View
 from sepplugin.marks import Box, Marks
 from tests.host_bridge.display.sounds import RATE, sound, tone
-from ui.panel.state.document import Document
-from ui.panel.state.editor import LEAD_SECONDS, Editor, Tool
+from ui.panel.marking.document import Document
+from ui.panel.marking.editor import LEAD_SECONDS, Editor, Tool
 
 VIEW = View(10, 12, 50, 6400, 200, 700)
 """A hundred pixels a second and an octave."""

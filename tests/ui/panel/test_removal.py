@@ -9,7 +9,7 @@ from sepplugin import InputError
 from sepplugin.evaluation.metrics import sdr
 from tests.host_bridge.display.sounds import RATE
 from tests.ui.panel.waiting import settle, until
-from ui.panel.state.document import REMOVAL
+from ui.panel.marking.document import REMOVAL
 
 TIMES = np.arange(5 * RATE) / RATE
 STARTS = (0.8, 2.0, 3.2, 4.2)

@@ -21,8 +21,8 @@ from tests.screen import private_screen
 from tests.ui.panel.driver import PATIENCE, open_panel, private_speakers
 from tests.ui.panel.host import Host
 from ui.demo_song import RATE, demo_marks, demo_stems
-from ui.panel.desktop import find_screen
 from ui.panel.state import autosave
+from ui.panel.system.desktop import find_screen
 
 
 def read(path):

@@ -26,9 +26,9 @@ from sepplugin.methods import nmf
 from sepplugin.settings import Settings
 from tests.ui.panel.host import Host
 from tests.ui.panel.waiting import settle, until
+from ui.panel.marking.document import Document
 from ui.panel.state import autosave
-from ui.panel.state.document import Document
-from ui.panel.state.scene import Look
+from ui.panel.state.painting import Look
 from ui.panel.state.transport import Hearing
 from ui.panel.state.workspace import Workspace
 

@@ -10,9 +10,9 @@ import dearpygui.dearpygui as dpg
 from host_bridge.server import Access
 from sepplugin.settings import METHODS, Settings
 from tests.ui.panel.host import Host
-from ui.panel.desktop import Screen
-from ui.panel.state.material import Material, job_of
+from ui.panel.state.opening import Material, job_of
 from ui.panel.state.workspace import Workspace
+from ui.panel.system.desktop import Screen
 from ui.panel.widgets.details import Details
 from ui.panel.window import Window
 

@@ -22,7 +22,7 @@ Choose = Callable[[Sequence[Path]], object]
 
 
 class Files:
-    """Runs `ui.panel.shelf`, one window at a time. What the user does there is done at `poll`."""
+    """Runs `ui.panel.system.shelf`, one window at a time. What the user does there is done at `poll`."""
 
     def __init__(self, notices: Notices, open_files: Choose) -> None:
         self.corner = (100, 100)
@@ -88,7 +88,7 @@ class Files:
                             self._due.put(partial(failed, why))
 
         self.close()
-        self._child = child = start_module("ui.panel.shelf")
+        self._child = child = start_module("ui.panel.system.shelf")
         assert child.stdin
         child.stdin.write(json.dumps(request).encode() + b"\n")
         child.stdin.flush()

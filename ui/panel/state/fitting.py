@@ -20,9 +20,9 @@ from host_bridge.server import Server, Task
 from sepplugin.errors import InputError
 from sepplugin.marks import Mark
 from sepplugin.pipeline.memory import Memory
-from ui.panel.state.chores import Chore
-from ui.panel.state.document import Document
+from ui.panel.marking.document import Document
 from ui.panel.state.preview import LONG_SECONDS, patched, preview
+from ui.panel.system.background import Chore
 
 
 @dataclass(frozen=True, eq=False)

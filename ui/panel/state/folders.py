@@ -7,7 +7,7 @@ from pathlib import Path
 from platformdirs import user_music_path
 
 from host_bridge.system.storage import file_errors, home
-from ui.panel.desktop import drives
+from ui.panel.system.desktop import drives
 
 MOST_LISTED = 500
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from sepplugin.marks import Mark
-from ui.panel.state.editor import Editor
+from ui.panel.marking.editor import Editor
 from ui.panel.state.similar import Similar
 from ui.panel.state.transport import Transport
 

@@ -15,20 +15,20 @@ from host_bridge.server import Region, Server
 from sepplugin.errors import InputError
 from sepplugin.marks import Box, Mark, Marks, Span
 from sepplugin.pipeline.suggest import least_sure, suggest_marks
+from ui.panel.marking.document import PRESETS, REMOVAL, Document
+from ui.panel.marking.editor import Editor, Tool
 from ui.panel.state.autosave import Autosave
-from ui.panel.state.chores import Chore
-from ui.panel.state.delivery import Delivery
-from ui.panel.state.document import PRESETS, REMOVAL, Document
-from ui.panel.state.editing import Editing, gains_to_save
-from ui.panel.state.editor import Editor, Tool
+from ui.panel.state.exporter import Delivery
 from ui.panel.state.files import Files
 from ui.panel.state.fitting import Fitting, Take
-from ui.panel.state.material import Material, notes_of
 from ui.panel.state.notices import Notice, Notices, counted
+from ui.panel.state.opening import Material, notes_of
+from ui.panel.state.painting import Backdrop, Look, Overlay
 from ui.panel.state.review import Review
-from ui.panel.state.scene import Backdrop, Look, Overlay
+from ui.panel.state.save_back import Editing, gains_to_save
 from ui.panel.state.similar import Similar
 from ui.panel.state.transport import Hearing, Transport
+from ui.panel.system.background import Chore
 
 _SETTLE_SECONDS = 0.25
 """How long the document must rest before it is saved and refitted."""

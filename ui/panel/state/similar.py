@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 from sepplugin.errors import InputError
 from sepplugin.marks import Claim, Mark, Marks
-from ui.panel.state.chores import Chore
-from ui.panel.state.document import Document, given_to
-from ui.panel.state.editor import Editor
+from ui.panel.marking.document import Document, given_to
+from ui.panel.marking.editor import Editor
 from ui.panel.state.notices import Notices, counted
+from ui.panel.system.background import Chore
 
 LIKENESS = 0.5
 LIKENESSES = (0.1, 0.95)

@@ -9,7 +9,7 @@ from host_bridge.display.playback import Deck, Player, Programme
 from host_bridge.display.sound import Sound
 from sepplugin.errors import InputError
 from sepplugin.marks import Mark, Span
-from ui.panel.state.editor import LEAD_SECONDS
+from ui.panel.marking.editor import LEAD_SECONDS
 from ui.panel.state.fitting import Take
 
 

@@ -16,11 +16,11 @@ from host_bridge.neural import DEFAULT_MODEL
 from host_bridge.server import Access, Event, Region, Server
 from sepplugin.errors import InputError
 from ui.panel.state import autosave
-from ui.panel.state.chores import Chore, made_to_yield
 from ui.panel.state.files import Files
-from ui.panel.state.material import Material, demo_job, dog_job, holds_marks, is_edit, job_of
 from ui.panel.state.notices import Notice, Notices
+from ui.panel.state.opening import Material, demo_job, dog_job, holds_marks, is_edit, job_of
 from ui.panel.state.session import Session
+from ui.panel.system.background import Chore, made_to_yield
 
 _FIRST_STEPS = "Choose a source on the left, then drag boxes where you hear it. Space plays."
 _CHOOSE = "On the left, choose what to do with it. Space plays."

@@ -8,11 +8,11 @@ import dearpygui.dearpygui as dpg
 import numpy as np
 
 from host_bridge.display.view import Point, View
-from ui.panel.layout import Rect
 from ui.panel.state import ticks
 from ui.panel.state.session import Session
 from ui.panel.widgets import style
 from ui.panel.widgets.form import Form, inside
+from ui.panel.widgets.layout import Rect
 
 
 class Drawing:

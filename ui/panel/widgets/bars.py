@@ -4,15 +4,15 @@ from functools import partial
 
 from host_bridge.display.pictures import COLOURS
 from host_bridge.system.times import format_time
-from ui.panel.layout import Rect
-from ui.panel.state.editor import Tool
-from ui.panel.state.scene import Look
+from ui.panel.marking.editor import Tool
+from ui.panel.state.painting import Look
 from ui.panel.state.session import Session
 from ui.panel.state.transport import Hearing
 from ui.panel.state.workspace import Workspace
 from ui.panel.widgets import icons, style
 from ui.panel.widgets.commands import Commands
 from ui.panel.widgets.form import Command, Form
+from ui.panel.widgets.layout import Rect
 
 
 def header(

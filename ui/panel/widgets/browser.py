@@ -9,14 +9,14 @@ import dearpygui.dearpygui as dpg
 
 from host_bridge.audio import FORMATS, SUFFIXES
 from host_bridge.system.storage import file_name
-from ui.panel.layout import Rect
 from ui.panel.state.files import Wanted
 from ui.panel.state.folders import MOST_LISTED, listing, starting_folder, typed
-from ui.panel.state.material import MARK_SUFFIXES
+from ui.panel.state.opening import MARK_SUFFIXES
 from ui.panel.state.session import Session
 from ui.panel.widgets import icons, style
 from ui.panel.widgets.dialog import Dialog
 from ui.panel.widgets.form import Command, Form
+from ui.panel.widgets.layout import Rect
 
 _ROW = 28
 

@@ -4,18 +4,18 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from ui.panel.state.document import REMOVAL
-from ui.panel.state.editor import Tool
-from ui.panel.state.scene import Look
+from ui.panel.marking.document import REMOVAL
+from ui.panel.marking.editor import Tool
+from ui.panel.state.painting import Look
 from ui.panel.state.session import Session
 from ui.panel.state.transport import Hearing
 from ui.panel.state.workspace import Workspace
 from ui.panel.widgets import browser
+from ui.panel.widgets.advanced import Advanced
 from ui.panel.widgets.details import Details
 from ui.panel.widgets.dialog import Dialog
 from ui.panel.widgets.form import Command
 from ui.panel.widgets.keys import shortcuts
-from ui.panel.widgets.settings import Advanced
 
 Commands = dict[object, Command]
 

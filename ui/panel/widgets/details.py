@@ -9,13 +9,13 @@ import dearpygui.dearpygui as dpg
 from host_bridge.audio import SUFFIXES
 from host_bridge.display.pictures import COLOURS
 from sepplugin.marks.roles import ROLES, guess_role
-from ui.panel.layout import Rect
-from ui.panel.state.document import Source
+from ui.panel.marking.document import Source
 from ui.panel.state.session import Session
 from ui.panel.state.transport import Hearing
 from ui.panel.widgets import browser, icons, style
 from ui.panel.widgets.dialog import Dialog
 from ui.panel.widgets.form import Command, Form
+from ui.panel.widgets.layout import Rect
 
 EFFECTS = {
     "Gain": "Gain(gain_db=-6)",

@@ -6,11 +6,11 @@ from typing import Any
 
 import dearpygui.dearpygui as dpg
 
-from ui.panel.layout import Rect
 from ui.panel.state.files import Files
 from ui.panel.state.notices import Notice, Notices
 from ui.panel.widgets import icons, style
 from ui.panel.widgets.form import Area, Command, Form
+from ui.panel.widgets.layout import Rect
 from ui.panel.widgets.style import Style
 
 Build = Callable[[Form, Rect], object]

@@ -7,10 +7,10 @@ from typing import Any, TypeAlias, TypeVar
 
 import dearpygui.dearpygui as dpg
 
-from ui.panel.desktop import CTRL
-from ui.panel.layout import Rect
+from ui.panel.system.desktop import CTRL
 from ui.panel.widgets import icons
 from ui.panel.widgets import style as colours
+from ui.panel.widgets.layout import Rect
 from ui.panel.widgets.style import Colour, Style, legible
 
 T = TypeVar("T")

@@ -5,11 +5,11 @@ from functools import cache
 
 import dearpygui.dearpygui as dpg
 
-from ui.panel.desktop import CTRL
-from ui.panel.layout import Rect
+from ui.panel.system.desktop import CTRL
 from ui.panel.widgets import style
 from ui.panel.widgets.dialog import Dialog
 from ui.panel.widgets.form import Command, Form
+from ui.panel.widgets.layout import Rect
 
 _NAMES = {"Enter": "Return", "Esc": "Escape", "Space": "Spacebar", "Backspace": "Back"}
 _REPEATING = {getattr(dpg, f"mvKey_{key}") for key in ("Z", "Y", "Up", "Down", "Left", "Right")}

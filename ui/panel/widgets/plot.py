@@ -12,17 +12,17 @@ from host_bridge.display.shapes import HARMONICS, bounds, overtones, radii
 from host_bridge.display.spectrum import snap_pitch
 from host_bridge.display.view import Point, View
 from sepplugin.marks import Box, Mark, Pitch, Polygon, Span
-from ui.panel.desktop import DENSITY
-from ui.panel.layout import Rect
-from ui.panel.state import geometry
-from ui.panel.state.chores import Chore
-from ui.panel.state.editor import Tool
-from ui.panel.state.scene import Look, Painter
+from ui.panel.marking import geometry
+from ui.panel.marking.editor import Tool
+from ui.panel.state.painting import Look, Painter
 from ui.panel.state.session import Session
+from ui.panel.system.background import Chore
+from ui.panel.system.desktop import DENSITY
 from ui.panel.widgets import style
 from ui.panel.widgets.axes import Drawing, block
 from ui.panel.widgets.form import Form
 from ui.panel.widgets.keys import ctrl_is_down, shift_is_down
+from ui.panel.widgets.layout import Rect
 from ui.panel.widgets.style import Style
 
 _MOST_OUTLINES = 200

@@ -6,8 +6,7 @@ import dearpygui.dearpygui as dpg
 
 from host_bridge.display.pictures import COLOURS
 from sepplugin.marks.roles import guess_role
-from ui.panel.layout import Rect
-from ui.panel.state.document import MOST_SOURCES, PRESETS, REMOVAL, Source
+from ui.panel.marking.document import MOST_SOURCES, PRESETS, REMOVAL, Source
 from ui.panel.state.notices import counted
 from ui.panel.state.session import Session
 from ui.panel.state.similar import LIKENESSES
@@ -16,6 +15,7 @@ from ui.panel.widgets.commands import Commands
 from ui.panel.widgets.details import Details, reach
 from ui.panel.widgets.dialog import Dialog
 from ui.panel.widgets.form import Command, Form
+from ui.panel.widgets.layout import Rect
 
 _CARD = 68
 _GAINS_DB = (-24, 12)

@@ -1,15 +1,15 @@
 """The bottom line: what to do next, and what lies under the mouse."""
 
 from host_bridge.system.times import format_time
-from ui.panel.layout import Rect
-from ui.panel.state.editor import Tool
-from ui.panel.state.geometry import place
-from ui.panel.state.scene import Look
+from ui.panel.marking.editor import Tool
+from ui.panel.marking.geometry import place
+from ui.panel.state.painting import Look
 from ui.panel.state.session import Session
 from ui.panel.state.ticks import note_name
 from ui.panel.state.workspace import Workspace
 from ui.panel.widgets import style
 from ui.panel.widgets.form import Form
+from ui.panel.widgets.layout import Rect
 
 _HOW = {
     Tool.WAND: "Click a sound or drag a box",

@@ -7,7 +7,7 @@ from typing import Any
 import dearpygui.dearpygui as dpg
 from PIL import ImageFont
 
-from ui.panel.desktop import DENSITY, wide_font
+from ui.panel.system.desktop import DENSITY, wide_font
 
 Colour = tuple[int, ...]
 

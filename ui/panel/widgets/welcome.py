@@ -4,11 +4,11 @@ import time
 from functools import partial
 
 from host_bridge.display.pictures import COLOURS
-from ui.panel.layout import Rect
 from ui.panel.state.workspace import Workspace
 from ui.panel.widgets import icons, style
 from ui.panel.widgets.commands import Commands
 from ui.panel.widgets.form import Command, Form
+from ui.panel.widgets.layout import Rect
 
 _STEPS = (
     ("Bring a region", "Select it in your DAW and run the sepplugin action, or open a file."),

@@ -19,8 +19,8 @@ from host_bridge.workflows.edit import Edit
 from sepplugin.errors import InputError
 from sepplugin.marks import Mark, Marks, source_key
 from ui.demo_files import write_demo
+from ui.panel.marking.document import Document, given_to
 from ui.panel.state import autosave
-from ui.panel.state.document import Document, given_to
 
 MARK_SUFFIXES = (".json", ".txt", ".csv", ".lrc", ".srt", ".mid", ".midi")
 _OVERVIEW_COLUMNS = 2048

@@ -12,10 +12,10 @@ from host_bridge.display.spectrum import snap_pitch
 from host_bridge.display.view import Point, View
 from sepplugin.marks import Box, Claim, Mark, Pitch, Points, Polygon, Span, Stroke
 from sepplugin.marks.wand import TOLERANCE
-from ui.panel.state import geometry
-from ui.panel.state.document import Document, Source
-from ui.panel.state.history import History
-from ui.panel.state.wand import Click, Selector
+from ui.panel.marking import geometry
+from ui.panel.marking.document import Document, Source
+from ui.panel.marking.history import History
+from ui.panel.marking.wand import Click, Selector
 
 _CLICK_PIXELS = 4
 _POINT_PIXELS = 4

@@ -14,7 +14,7 @@ Dropped = Callable[[Sequence[Path]], object]
 def accept_drops(dropped: Dropped) -> object | None:
     """Have the open window report drops. Keep what is returned for as long as the window lives.
 
-    None means that this system offers no way. Then files are dropped on `ui.panel.shelf`.
+    None means that this system offers no way. Then files are dropped on `ui.panel.system.shelf`.
     """
     with suppress(OSError, AttributeError):
         if sys.platform == "linux":

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from sepplugin.settings import METHODS, PARAMETERS, Parameter, Settings
-from ui.panel.layout import Rect
 from ui.panel.state.notices import setting_label
 from ui.panel.state.session import Session
 from ui.panel.widgets import browser, icons, style
 from ui.panel.widgets.dialog import Dialog
 from ui.panel.widgets.form import Command, Form
+from ui.panel.widgets.layout import Rect
 
 _ROW = 42
 _LEFT, _WIDE = 170, 150

@@ -6,11 +6,11 @@ from functools import partial
 from host_bridge.jobs.job import Job
 from host_bridge.workflows.edit import Edit, Saved
 from sepplugin.errors import Cancelled, InputError
-from ui.panel.state.chores import Chore
-from ui.panel.state.document import Document
+from ui.panel.marking.document import Document
 from ui.panel.state.files import show_in_folder
 from ui.panel.state.fitting import Fitting
 from ui.panel.state.notices import Notices
+from ui.panel.system.background import Chore
 
 
 class Editing:

@@ -1,6 +1,6 @@
 """Undo and redo, without limit. Steps share all that they have in common, so they are small."""
 
-from ui.panel.state.document import Document
+from ui.panel.marking.document import Document
 
 
 class History:

@@ -7,7 +7,7 @@ from host_bridge.display.sound import Sound
 from host_bridge.display.view import Point, View
 from sepplugin.marks import Claim, Mark
 from sepplugin.marks.wand import Wand
-from ui.panel.state import geometry
+from ui.panel.marking import geometry
 
 _SNAP_PIXELS = 2
 
