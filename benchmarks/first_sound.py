@@ -18,7 +18,7 @@ from host_bridge.jobs.job import Job
 from host_bridge.jobs.runner import run_job
 from host_bridge.server import Access
 from sepplugin.marks import Box
-from ui.panel.state.opening import Material
+from ui.panel.state.opening import OpenedJob
 from ui.panel.state.workspace import Workspace
 
 LIMIT = 0.1
@@ -40,7 +40,7 @@ def correct(workspace: Workspace, start: float) -> tuple[float, float]:
     """Give a second of the vocals to the rest. Time its first sound, and the whole refit."""
     session = workspace.session
     assert session
-    deck, first = session.transport.deck, session.material.mix.sample(start)
+    deck, first = session.transport.deck, session.opened.mix.sample(start)
     before = deck.programme.render(first, 4096)
     box = Box(
         source="rest", claim="dominant", start=start - 0.5, end=start + 0.5, low=200, high=2e3
@@ -61,7 +61,7 @@ def main(minutes: float, corrections: int) -> None:
         job = Job.parse({"audio": song, "marks": [item.marks("boxes")]})
         run_job(job.updated(end=10), Path(home, "compiled"))
         with Workspace(0, None, Access()) as workspace:
-            session = workspace.show(Material.load(job))
+            session = workspace.show(OpenedJob.load(job))
             vocals = session.document.named("vocals")
             assert vocals
             session.transport.strips[vocals.key].solo = True

@@ -21,7 +21,7 @@ from host_bridge.server import Access
 from sepplugin.marks import Box, Mark, Marks, Pitch, Polygon, Span, Stroke
 from ui.demo_song import RATE, demo_stems
 from ui.panel.marking.editor import Tool
-from ui.panel.state.opening import Material
+from ui.panel.state.opening import OpenedJob
 from ui.panel.state.session import Session
 from ui.panel.state.workspace import Workspace
 from ui.panel.system.desktop import find_screen
@@ -103,11 +103,11 @@ def main(seconds: float, marks: int, watch: float) -> None:
     screen = find_screen()
     with tempfile.TemporaryDirectory() as home:
         os.environ["SEPPLUGIN_HOME"] = home
-        material = Material.load(long_job(Path(home), seconds, marks))
+        opened = OpenedJob.load(long_job(Path(home), seconds, marks))
         with Workspace(0, None, Access()) as workspace, Window(workspace, screen) as window:
             frame_times(window, lasting(2))
             empty = frame_times(window, lasting(watch / 4))
-            session = workspace.show(material)
+            session = workspace.show(opened)
             session.separate()
             in_time = lasting(watch)
 

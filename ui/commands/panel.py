@@ -60,17 +60,17 @@ def open_panel(
 
     from host_bridge.server import Access
     from host_bridge.server.limits import DEFAULT_PORT
-    from ui.panel.state.opening import Material
+    from ui.panel.state.opening import OpenedJob
     from ui.panel.state.workspace import Workspace
     from ui.panel.window import Window
 
-    material = Material.load(job) if job else None
+    opened = OpenedJob.load(job) if job else None
     port = DEFAULT_PORT if port is None else port
     with Workspace(port, exchange, access or Access()) as workspace:
         if workspace.port:
             with suppress(OSError):  # a DAW that starts the panel may have closed the pipe
                 say(f"Listening for OSC on port {workspace.port}.")
-        if material:
-            workspace.show(material)
+        if opened:
+            workspace.show(opened)
         with Window(workspace, screen._replace(scale=scale or screen.scale)) as window:
             window.run()

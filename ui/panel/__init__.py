@@ -1,1 +1,1 @@
-"""The panel: `state` is plain Python, and `widgets` show it with Dear PyGui."""
+"""The panel, in layers: `system`, `marking` and `state` are plain Python; `widgets` show them."""

@@ -17,7 +17,7 @@ from ui.panel.widgets.commands import commands
 from ui.panel.widgets.dialog import Dialog, Toast
 from ui.panel.widgets.form import Area, Command, inside
 from ui.panel.widgets.keys import Keyboard
-from ui.panel.widgets.layout import SMALLEST, USUAL, Layout, Rect
+from ui.panel.widgets.layout import SMALLEST, USUAL, Rect, WindowLayout
 from ui.panel.widgets.plot import Picture, Plot, turn_wheel
 from ui.panel.widgets.status import status
 from ui.panel.widgets.style import Style, legible
@@ -138,7 +138,7 @@ class Window:
     def _show_areas(self) -> None:
         workspace, session, table = self._workspace, self._session, self.commands
         scale = self._style.scale
-        layout = Layout(
+        layout = WindowLayout(
             max(SMALLEST[0], dpg.get_viewport_client_width() / scale),
             max(SMALLEST[1], dpg.get_viewport_client_height() / scale),
         )
@@ -195,7 +195,7 @@ class Window:
         if session := self._session:
             ready = session.fitting.is_current(session.document)
             state = ["separating"] if session.fitting.busy else ["stems ready"] * ready
-            parts = [session.material.job.name, *state, *parts]
+            parts = [session.opened.job.name, *state, *parts]
         if (title := as_title(legible(" - ".join(parts)))) != self._title:
             self._title = title
             dpg.set_viewport_title(title)

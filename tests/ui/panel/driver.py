@@ -12,7 +12,7 @@ import numpy as np
 
 from tests.needs import need_programs
 from tests.screen import private_screen, running, wait_for
-from ui.panel.widgets.layout import USUAL, Layout
+from ui.panel.widgets.layout import USUAL, WindowLayout
 
 PATIENCE = 400
 """Seconds to wait for anything. On a busy machine the panel's fits give way to all else."""
@@ -27,7 +27,7 @@ class Panel:
         search = ("search", "--onlyvisible", "--name", "sepplugin$")
         self.window = self.wait(lambda: screen.xdotool(*search), "the window")
         self.wait(lambda: screen.xdotool("getactivewindow") == self.window, "the keyboard")
-        self.layout = Layout(*USUAL)
+        self.layout = WindowLayout(*USUAL)
 
     @property
     def title(self):

@@ -157,10 +157,10 @@ def test_an_edit_after_undo_ends_the_redo(editor):
 
 def test_suggestions_count_only_once_accepted_and_never_overrule_the_user(editor):
     drag(editor, Tool.BOX, (150, 100), (190, 200))
-    own, recipe = editor.document.marks[0], editor.document.recipe
+    own, recipe = editor.document.marks[0], editor.document.fit_inputs
     first = Box(source="rest", claim="dominant", start=10, end=10.5, low=100, high=200)
     editor.offer([first, first.model_copy(update={"low": 800, "high": 1600})])
-    assert editor.document.recipe == recipe
+    assert editor.document.fit_inputs == recipe
     drag(editor, Tool.SELECT, (25, 550))
     editor.accept_suggestions()
     editor.dismiss_suggestions()

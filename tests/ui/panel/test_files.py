@@ -107,4 +107,4 @@ def test_the_systems_dialog_opens_a_file(workspace, song, program):
     for name in ("yad", "zenity"):
         program(name, f'echo "{song}"')
     workspace.files.ask("file", "Open", song.parent, [".wav"], workspace.open_file)
-    assert until(workspace, lambda: workspace.session).material.job.audio == song
+    assert until(workspace, lambda: workspace.session).opened.job.audio == song

@@ -82,7 +82,7 @@ def test_similar_places_are_stepped_through_accepted_and_rejected(workspace, tak
     session.tick()
     first, stop = deck.programme.range
     assert first < 2.1 * RATE < stop < 3 * RATE
-    assert deck.programme.tracks == ((session.material.mix, 1.0),)
+    assert deck.programme.tracks == ((session.opened.mix, 1.0),)
     session.review.decide(accept=False)
     assert not settle(workspace)
     assert places(m for m in session.document.marks if m.claim == "absent") == [2.0]
@@ -103,7 +103,7 @@ def test_save_back_replaces_the_file_with_the_rest_and_restore_undoes_it(workspa
         session.hear_removal(taken_out=True)
         session.save_back()
         assert not settle(workspace)
-        assert abs(soundfile.read(take)[0] - session.fitting.take.dry[1].audio[0]).max() < 1e-6
+        assert abs(soundfile.read(take)[0] - session.fitting.stems.dry[1].audio[0]).max() < 1e-6
     workspace.restore_original()
     assert not settle(workspace)
     assert take.read_bytes() == original

@@ -53,26 +53,26 @@ def heard(session):
 
 def test_live_mode_answers_the_newest_marks_with_a_warm_refit(workspace, song, tmp_path):
     session = separated(workspace, song, HIGH)
-    first = session.fitting.take
+    first = session.fitting.stems
     assert session.look is Look.SOURCES
     session.edit(session.document.with_marks([LOW]))
     session.separate()
     session.edit(session.document.with_marks([HIGH.model_copy(update={"end": 1})]))
     session.separate()
     settle(workspace)
-    assert len(session.fitting.take.document.marks) == 3
+    assert len(session.fitting.stems.document.marks) == 3
     assert session.fitting.previous is first
-    assert session.fitting.take.pan[0] > 0 > session.fitting.take.pan[1]
+    assert session.fitting.stems.pan[0] > 0 > session.fitting.stems.pan[1]
     session.export(tmp_path)
     settle(workspace)
     result = load_result(tmp_path / "song stems")
     assert result.findings["warm"]
-    assert (session.fitting.take.dry[0].audio == soundfile.read(result.stems[0].path)[0].T).all()
+    assert (session.fitting.stems.dry[0].audio == soundfile.read(result.stems[0].path)[0].T).all()
 
 
 def test_separating_again_with_no_change_keeps_the_result_to_compare_with(workspace, song):
     session = separated(workspace, song, HIGH)
-    first = session.fitting.take
+    first = session.fitting.stems
     session.edit(session.document.with_marks([LOW]))
     settle(workspace)
     session.separate()
@@ -82,7 +82,7 @@ def test_separating_again_with_no_change_keeps_the_result_to_compare_with(worksp
 
 def test_a_cancelled_fit_stays_cancelled_and_without_live_mode_nothing_starts(workspace, song):
     session = separated(workspace, song)
-    take = session.fitting.take
+    take = session.fitting.stems
     session.edit(session.document.with_marks([HIGH]))
     session.separate()
     session.cancel()
@@ -90,13 +90,13 @@ def test_a_cancelled_fit_stays_cancelled_and_without_live_mode_nothing_starts(wo
     session.fitting.live = False
     session.edit(session.document.with_marks([LOW]))
     assert not settle(workspace)
-    assert session.fitting.take is take
+    assert session.fitting.stems is take
 
 
 def test_the_mixer_effects_and_comparisons_choose_what_is_heard(workspace, song):
     session = separated(workspace, song)
-    strips, mix = session.transport.strips, session.material.mix.audio[:, 8000:12_000]
-    vocals, band = (session.fitting.take.dry[key].audio[:, 8000:12_000] for key in (0, 1))
+    strips, mix = session.transport.strips, session.opened.mix.audio[:, 8000:12_000]
+    vocals, band = (session.fitting.stems.dry[key].audio[:, 8000:12_000] for key in (0, 1))
     assert heard(session) == pytest.approx(mix, abs=1e-6)
     strips[0].mute, strips[1].gain_db = True, -20
     assert heard(session) == pytest.approx(0.1 * band, abs=1e-6)
@@ -113,7 +113,7 @@ def test_the_mixer_effects_and_comparisons_choose_what_is_heard(workspace, song)
 def test_the_stem_view_shows_the_chosen_stem_and_advice_needs_no_window(workspace, song):
     session = separated(workspace, song, HIGH.model_copy(update={"end": 0.5}))
     session.look, session.editor.source_key = Look.STEM, 1
-    assert session.scene(View(0, 2, 30, 8000))[0].sound is session.fitting.take.dry[1]
+    assert session.scene(View(0, 2, 30, 8000))[0].sound is session.fitting.stems.dry[1]
     session.point_to_doubt()
     assert not settle(workspace)
     assert 0 <= session.editor.area.start < session.editor.area.end <= 2.01
@@ -158,7 +158,7 @@ def test_a_saved_job_repeats_the_work_and_replaces_no_file_unasked(workspace, so
     assert path.read_text() == "precious"
     workspace.notices.act()
     result = run_job(load_job(path), tmp_path / "again")
-    assert (session.fitting.take.dry[1].audio == soundfile.read(result.stems[1].path)[0].T).all()
+    assert (session.fitting.stems.dry[1].audio == soundfile.read(result.stems[1].path)[0].T).all()
 
 
 @pytest.mark.parametrize("early", [False, True])
@@ -173,7 +173,7 @@ def test_a_saved_job_gives_the_stems_of_the_warm_refits_that_were_heard(
         settle(workspace)
     session.save(path)
     assert not settle(workspace)
-    stem = session.fitting.take.dry[0].audio
+    stem = session.fitting.stems.dry[0].audio
 
     def error(job, folder):
         return abs(soundfile.read(run_job(job, tmp_path / folder).stems[0].path)[0].T - stem).max()
@@ -183,7 +183,7 @@ def test_a_saved_job_gives_the_stems_of_the_warm_refits_that_were_heard(
     for again in (path, workspace.recent[0].path):
         workspace.open_file(again)
         assert not settle(workspace)
-        assert abs(workspace.session.fitting.take.dry[0].audio - stem).max() < 1e-5
+        assert abs(workspace.session.fitting.stems.dry[0].audio - stem).max() < 1e-5
 
 
 def test_on_a_long_region_the_marked_passage_is_heard_before_the_rest(workspace, song, monkeypatch):
@@ -202,7 +202,7 @@ def test_on_a_long_region_the_marked_passage_is_heard_before_the_rest(workspace,
     at = {"start": 20, "end": 22}
     session.edit(session.document.with_marks(mark.model_copy(update=at) for mark in (HIGH, LOW)))
     until(workspace, lambda: session.fitting.preview)
-    assert (session.fitting.take, level(5), level(21) > 0.01) == (None, 0, True)
+    assert (session.fitting.stems, level(5), level(21) > 0.01) == (None, 0, True)
     go_on.set()
     assert not settle(workspace)
     assert session.fitting.preview is None
@@ -214,7 +214,7 @@ def test_on_a_long_region_the_marked_passage_is_heard_before_the_rest(workspace,
     until(workspace, lambda: session.fitting.preview)
     assert (level(5), level(21) < before / 100) == (before, True)
     stems = sum(sound.audio for sound in session.fitting.preview.dry.values())
-    assert abs(stems - session.material.mix.audio).max() < 1e-5
+    assert abs(stems - session.opened.mix.audio).max() < 1e-5
     go_on.set()
 
 
@@ -240,8 +240,11 @@ def test_the_neural_switch_gives_stems_and_a_mark_does_not_run_the_network_again
     session = until(workspace, lambda: workspace.session)
     session.flip_neural(tiny_model)
     assert not settle(workspace)
-    assert Document.of(session.job, session.document.as_marks()).recipe == session.document.recipe
-    guided = session.fitting.take
+    assert (
+        Document.of(session.job, session.document.as_marks()).fit_inputs
+        == session.document.fit_inputs
+    )
+    guided = session.fitting.stems
     monkeypatch.setattr("host_bridge.system.worker.Worker.call", None)
     session.edit(session.document.with_marks([HIGH]))
     assert not settle(workspace)
@@ -249,7 +252,7 @@ def test_the_neural_switch_gives_stems_and_a_mark_does_not_run_the_network_again
     session.flip_neural(tiny_model)
     assert not settle(workspace)
     assert session.job.neural is None
-    assert not np.allclose(session.fitting.take.dry[0].audio, guided.dry[0].audio, atol=1e-4)
+    assert not np.allclose(session.fitting.stems.dry[0].audio, guided.dry[0].audio, atol=1e-4)
 
 
 def test_without_demucs_the_neural_switch_stays_off_and_says_why(workspace, song, monkeypatch):
@@ -404,10 +407,10 @@ def test_a_bad_file_is_named_and_the_work_stays(workspace, song, tmp_path, name,
 
 def test_a_failed_fit_says_why_and_keeps_the_last_result(workspace, song, tmp_path):
     session = separated(workspace, song)
-    take = session.fitting.take
+    take = session.fitting.stems
     session.edit(session.document.with_changed(0, guide=tmp_path / "gone.wav"))
     assert "gone.wav" in settle(workspace)
-    assert session.fitting.take is take
+    assert session.fitting.stems is take
 
 
 def test_a_busy_port_leaves_the_panel_working_without_osc(workspace, tmp_path):

@@ -10,7 +10,7 @@ import dearpygui.dearpygui as dpg
 from host_bridge.server import Access
 from sepplugin.settings import METHODS, Settings
 from tests.ui.panel.host import Host
-from ui.panel.state.opening import Material, job_of
+from ui.panel.state.opening import OpenedJob, job_of
 from ui.panel.state.workspace import Workspace
 from ui.panel.system.desktop import Screen
 from ui.panel.widgets.details import Details
@@ -32,7 +32,7 @@ def tour(workspace, window, job):
             window.rest(in_use=False)
 
     draw()
-    workspace.show(Material.load(job))
+    workspace.show(OpenedJob.load(job))
     session = workspace.session
     draw(until_idle=True)
     session.fitting.live = False

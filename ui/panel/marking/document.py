@@ -116,7 +116,7 @@ class Document:
         return Counter(mark.source for mark in self.marks)
 
     @property
-    def recipe(self) -> object:
+    def fit_inputs(self) -> object:
         """Equal for two documents that give the same stems."""
         sources = [
             (s.key, s.name, s.role, s.guide, s.examples, s.fx, s.only_marked) for s in self.sources

@@ -17,7 +17,7 @@ from ui.panel.state.folders import starting_folder
 from ui.panel.state.notices import Action, Notices, counted
 
 
-class Delivery:
+class Exporter:
     """One at a time, through the server's queue and with the memory of what was heard."""
 
     def __init__(
@@ -89,5 +89,5 @@ class Delivery:
                 raise InputError(task.error)
 
     def _tell(self, text: str, result: Result, action: Action | None = None) -> None:
-        told = self._fitting.take.notes if self._fitting.take else ()
+        told = self._fitting.stems.notes if self._fitting.stems else ()
         self._notices.tell([text, *(note for note in result.notes if note not in told)], action)

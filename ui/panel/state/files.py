@@ -22,7 +22,7 @@ Choose = Callable[[Sequence[Path]], object]
 
 
 class Files:
-    """Runs `ui.panel.system.shelf`, one window at a time. What the user does there is done at `poll`."""
+    """Runs the shelf, one window at a time. What the user does there is done at `poll`."""
 
     def __init__(self, notices: Notices, open_files: Choose) -> None:
         self.corner = (100, 100)

@@ -22,11 +22,11 @@ from sepplugin.marks import Mark
 from sepplugin.pipeline.memory import Memory
 from ui.panel.marking.document import Document
 from ui.panel.state.preview import LONG_SECONDS, patched, preview
-from ui.panel.system.background import Chore
+from ui.panel.system.background import Background
 
 
 @dataclass(frozen=True, eq=False)
-class Take:
+class Stems:
     """One result, by the sources' keys. `heard` has the effects on; `dry` is what is drawn."""
 
     document: Document
@@ -69,40 +69,44 @@ class Fitting:
     def __init__(self, server: Server, mix: Sound, scratch: Path) -> None:
         self.live = True
         self.memory = Memory()
-        self.take: Take | None = None
-        self.previous: Take | None = None
-        self.preview: Take | None = None
+        self.stems: Stems | None = None
+        self.previous: Stems | None = None
+        self.preview: Stems | None = None
         self._server, self._mix, self._scratch = server, mix, scratch
-        self._previewing = Chore("preview")
+        self._previewing = Background("preview")
         self._waiting: tuple[Document, Job] | None = None
         self._run: tuple[Task, Document, Path] | None = None
         self._asked: Document | None = None
-        self._loading = Chore("stems")
+        self._loading = Background("stems")
 
     @property
     def busy(self) -> bool:
         return self._run is not None or self._waiting is not None or self._loading.busy
 
     @property
-    def latest(self) -> Take | None:
-        return self.preview or self.take
+    def latest(self) -> Stems | None:
+        return self.preview or self.stems
 
     @property
-    def before_latest(self) -> Take | None:
-        return self.take if self.preview else self.previous
+    def before_latest(self) -> Stems | None:
+        return self.stems if self.preview else self.previous
 
     @property
     def fraction(self) -> float:
         return self._run[0].fraction if self._run else float(not self._waiting)
 
     def is_current(self, document: Document) -> bool:
-        return self.take is not None and self.take.document.recipe == document.recipe
+        return self.stems is not None and self.stems.document.fit_inputs == document.fit_inputs
 
     def is_due(self, document: Document) -> bool:
         """Say whether live mode has something new to try."""
         if self._asked is None:
             return self.live and document.has_evidence
-        return self.live and document is not self._asked and document.recipe != self._asked.recipe
+        return (
+            self.live
+            and document is not self._asked
+            and document.fit_inputs != self._asked.fit_inputs
+        )
 
     def start(self, document: Document, job: Job, time: float) -> None:
         """Fit the document, and the sound at `time` first."""
@@ -110,7 +114,7 @@ class Fitting:
         self._asked = document
         self._waiting = document, job.updated(format="wav", projects=())
         long = self._mix.end - self._mix.start > LONG_SECONDS
-        heard = self.take.document if self.take else Document()
+        heard = self.stems.document if self.stems else Document()
         new_guides = document.neural and _neural_inputs(document) != _neural_inputs(heard)
         if long and not (job.fx or new_guides or self.is_current(document)):
             work = partial(preview, job, self.memory, self._mix, time)
@@ -166,18 +170,18 @@ class Fitting:
         else:
             pairs = zip(keys, stems, strict=True)
             dry = {k: patched(self._mix, first, s, float(k == keys[-1])) for k, s in pairs}
-        self.preview = Take(document, dry, dry, {})
+        self.preview = Stems(document, dry, dry, {})
 
-    def _load(self, result: Result, document: Document, folder: Path) -> Take:
+    def _load(self, result: Result, document: Document, folder: Path) -> Stems:
         try:
-            return Take.load(result, document, self._mix.start)
+            return Stems.load(result, document, self._mix.start)
         finally:
             shutil.rmtree(folder, ignore_errors=True)
 
-    def _keep(self, take: Take) -> None:
+    def _keep(self, take: Stems) -> None:
         if not self.is_current(take.document):  # a repeat would be nothing to compare with
-            self.previous = self.take
-        self.take = take
+            self.previous = self.stems
+        self.stems = take
         if not (self._run or self._waiting):
             self.preview = None
 

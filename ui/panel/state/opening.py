@@ -27,7 +27,7 @@ _OVERVIEW_COLUMNS = 2048
 
 
 @dataclass(frozen=True, eq=False)
-class Material:
+class OpenedJob:
     """A job's region, ready to be shown."""
 
     job: Job
@@ -54,7 +54,7 @@ class Material:
         earlier = _earlier_work(job, marks)
         return cls(job, document, notes, mix, channels, loudest, peaks, earlier, edit)
 
-    def is_same_region(self, other: "Material") -> bool:
+    def is_same_region(self, other: "OpenedJob") -> bool:
         return (self.job.audio, self.mix.whole) == (other.job.audio, other.mix.whole)
 
 

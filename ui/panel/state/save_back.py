@@ -10,10 +10,10 @@ from ui.panel.marking.document import Document
 from ui.panel.state.files import show_in_folder
 from ui.panel.state.fitting import Fitting
 from ui.panel.state.notices import Notices
-from ui.panel.system.background import Chore
+from ui.panel.system.background import Background
 
 
-class Editing:
+class SaveBack:
     def __init__(
         self, edit: Edit, fitting: Fitting, notices: Notices, on_saved: Callable[[], None]
     ) -> None:
@@ -21,13 +21,13 @@ class Editing:
         self.can_restore = edit.can_restore
         self.fraction = 0.0
         self._fitting, self._notices, self._on_saved = fitting, notices, on_saved
-        self._chore = Chore("save back")
+        self._background = Background("save back")
         self._waiting: tuple[Job, Mapping[str, float]] | None = None
         self._cancelled = False
 
     @property
     def busy(self) -> bool:
-        return self._chore.busy or self._waiting is not None
+        return self._background.busy or self._waiting is not None
 
     def resumable(self, job: Job) -> Job:
         """Return `job` on the audio that the marks were made for, and with Save back if it can."""
@@ -44,7 +44,7 @@ class Editing:
     def poll(self) -> None:
         if self._waiting and not self._fitting.busy:
             self._start(*self._waiting)
-        self._chore.poll()
+        self._background.poll()
 
     def close(self) -> None:
         """Finish a save that was asked for: closing the window must not lose it."""
@@ -52,8 +52,8 @@ class Editing:
             if self._waiting:
                 self._fitting.finish()
                 self._start(*self._waiting)
-            self._chore.poll(wait=True)
-        self._chore.close()
+            self._background.poll(wait=True)
+        self._background.close()
 
     def _start(self, job: Job, gains: Mapping[str, float]) -> None:
         def progress(fraction: float) -> None:
@@ -78,7 +78,7 @@ class Editing:
                 self._notices.tell([text, *saved.notes], show)
 
         self._waiting = None
-        self._chore.start(save, report)
+        self._background.start(save, report)
 
 
 def gains_to_save(document: Document, mixer: Mapping[int, float]) -> dict[str, float]:

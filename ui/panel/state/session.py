@@ -18,17 +18,17 @@ from sepplugin.pipeline.suggest import least_sure, suggest_marks
 from ui.panel.marking.document import PRESETS, REMOVAL, Document
 from ui.panel.marking.editor import Editor, Tool
 from ui.panel.state.autosave import Autosave
-from ui.panel.state.exporter import Delivery
+from ui.panel.state.exporter import Exporter
 from ui.panel.state.files import Files
-from ui.panel.state.fitting import Fitting, Take
+from ui.panel.state.fitting import Fitting, Stems
 from ui.panel.state.notices import Notice, Notices, counted
-from ui.panel.state.opening import Material, notes_of
+from ui.panel.state.opening import OpenedJob, notes_of
 from ui.panel.state.painting import Backdrop, Look, Overlay
 from ui.panel.state.review import Review
-from ui.panel.state.save_back import Editing, gains_to_save
+from ui.panel.state.save_back import SaveBack, gains_to_save
 from ui.panel.state.similar import Similar
 from ui.panel.state.transport import Hearing, Transport
-from ui.panel.system.background import Chore
+from ui.panel.system.background import Background
 
 _SETTLE_SECONDS = 0.25
 """How long the document must rest before it is saved and refitted."""
@@ -39,40 +39,40 @@ _NEXT_STEPS = "Solo a stem with S and press Space. Click or box a sound that is 
 class Session:
     def __init__(
         self,
-        material: Material,
+        opened: OpenedJob,
         region: Region | None,
         server: Server,
         notices: Notices,
         files: Files,
         scratch: Path,
     ) -> None:
-        self.material = material
+        self.opened = opened
         self.region = region
         """The host's request, if the region came from one."""
-        self.editor = Editor(material.document, material.mix)
-        self.fitting = Fitting(server, material.mix, scratch)
-        self.delivery = Delivery(material.job.name, server, self.fitting, notices, files)
-        self.editing: Editing | None = None
-        if edit := material.edit:
-            self.editing = Editing(edit, self.fitting, notices, lambda: self._keep_job(self.job))
+        self.editor = Editor(opened.document, opened.mix)
+        self.fitting = Fitting(server, opened.mix, scratch)
+        self.exporter = Exporter(opened.job.name, server, self.fitting, notices, files)
+        self.editing: SaveBack | None = None
+        if edit := opened.edit:
+            self.editing = SaveBack(edit, self.fitting, notices, lambda: self._keep_job(self.job))
         self.similar = Similar(self.editor, notices)
-        self.transport = Transport(material.mix)
+        self.transport = Transport(opened.mix)
         self.review = Review(self.editor, self.similar, self.transport, self.scroll_to)
-        self.view = material.mix.whole
+        self.view = opened.mix.whole
         self.look = Look.MIX
         self.contrast = 0.5
         self.show_marks = True
-        self.format = material.job.format
+        self.format = opened.job.format
         self.pointer: Point | None = None
         """The pixel under the mouse, while it is over the spectrogram."""
         self.ruler_pointer: Point | None = None
         self._notices = notices
-        self._errand = Chore("errand")
-        self._saving = Chore("autosave")
-        self._autosave = Autosave(material.job.name)
-        self._seen = self._saved = self._shared = material.document
+        self._reading = Background("reading")
+        self._saving = Background("autosave")
+        self._autosave = Autosave(opened.job.name)
+        self._seen = self._saved = self._shared = opened.document
         self._changed_at = 0.0
-        self._take: Take | None = None
+        self._take: Stems | None = None
         self._removing = self._tinted = False
         self._own_file: Path | None = None
         self._unheard: tuple[Path, Document] | None = None
@@ -85,34 +85,34 @@ class Session:
     @property
     def job(self) -> Job:
         """The job that gives the stems that are heard, once they are up to date."""
-        take = self.fitting.take
+        take = self.fitting.stems
         refits: tuple[int, ...] = ()
         if take and self.fitting.is_current(self.document):
             refits = take.refits
-        elif self.document.recipe == self.material.document.recipe:
-            refits = self.material.job.refits
+        elif self.document.fit_inputs == self.opened.document.fit_inputs:
+            refits = self.opened.job.refits
         return self._job_of(self.document, refits)
 
     @property
     def is_awaited(self) -> bool:
         """Whether a host has asked for stems, and none are on their way."""
-        return self.region is not None and not (self.delivery.sent or self.delivery.sending)
+        return self.region is not None and not (self.exporter.sent or self.exporter.sending)
 
     @property
     def writing(self) -> bool:
         """Whether stems are on their way out."""
-        return self.delivery.busy or (self.editing is not None and self.editing.busy)
+        return self.exporter.busy or (self.editing is not None and self.editing.busy)
 
     @property
     def busy(self) -> bool:
         """Whether anything is under way that will change what is shown."""
-        working = self.fitting.busy or self._errand.busy or self.similar.busy or self.writing
+        working = self.fitting.busy or self._reading.busy or self.similar.busy or self.writing
         return working or self._saving.busy or self._saved is not self.document
 
     @property
     def fraction(self) -> float:
         """How much of the present separation is done."""
-        running = (self.delivery, self.editing)
+        running = (self.exporter, self.editing)
         return next((each for each in running if each and each.busy), self.fitting).fraction
 
     def edit(self, document: Document, gesture: object = None) -> None:
@@ -126,7 +126,7 @@ class Session:
             self._shared = self.document
 
     def zoom(self, about: Point, time: float, pitch: float) -> None:
-        self.view = self.view.zoomed(about, time, pitch, self.material.mix.whole)
+        self.view = self.view.zoomed(about, time, pitch, self.opened.mix.whole)
 
     def zoom_by_step(self, time: float, pitch: float) -> None:
         """Zoom about the mouse, the playhead if it has been put in view, or else the middle."""
@@ -136,18 +136,18 @@ class Session:
         self.zoom(self.pointer or about, time, pitch)
 
     def scroll(self, right: float, down: float) -> None:
-        self.view = self.view.scrolled(right, down, self.material.mix.whole)
+        self.view = self.view.scrolled(right, down, self.opened.mix.whole)
 
     def scroll_to(self, mark: Mark) -> None:
         if mark.start < self.view.start or mark.end > self.view.end:
             self.scroll(self.view.x((mark.start + mark.end) / 2) - self.view.width / 2, 0)
 
     def show_all(self) -> None:
-        self.view = self.material.mix.whole.sized(self.view.width, self.view.height)
+        self.view = self.opened.mix.whole.sized(self.view.width, self.view.height)
 
     def set_fx(self, key: int, chain: str) -> None:
         if chain := chain.strip():
-            parse_chain(chain, self.material.job.folder)
+            parse_chain(chain, self.opened.job.folder)
         self.edit(self.document.with_changed(key, fx=chain))
 
     def add_marks(self, *paths: Path) -> None:
@@ -157,12 +157,12 @@ class Session:
             self.edit(self.document.joined(marks))
             self._notices.tell([f"Added {counted(len(marks.marks), 'mark')}.", *notes])
 
-        rate = self.material.mix.rate
-        self._errand.start(lambda: [read_marks(path, sample_rate=rate) for path in paths], join)
+        rate = self.opened.mix.rate
+        self._reading.start(lambda: [read_marks(path, sample_rate=rate) for path in paths], join)
 
     def add_midi(self, key: int, path: Path) -> None:
         name = self.document.source(key).name
-        self._errand.start(
+        self._reading.start(
             lambda: Marks.parse({"sources": [name], "marks": notes_of(path, name)}),
             lambda marks: self.edit(self.document.joined(marks)),
         )
@@ -184,7 +184,7 @@ class Session:
 
     def flip_neural(self, usual: str | Path) -> None:
         """Turn the neural separator off, or on: the job's own, or else the `usual` one."""
-        model = None if self.document.neural else self.material.job.neural or usual
+        model = None if self.document.neural else self.opened.job.neural or usual
         if model:
             find_model(model)  # says how to install it, and then the switch stays off
         self.edit(replace(self.document, neural=model))
@@ -194,12 +194,12 @@ class Session:
         marks, latest = self.document.marks, self.fitting.latest
         fresh = marks and not (latest and marks[-1] in latest.document.marks)
         time = marks[-1].start if fresh and not self.transport.playing else self.transport.time
-        mix = self.material.mix
+        mix = self.opened.mix
         self.fitting.start(self.document, self.job, min(max(time, mix.start), mix.end))
 
     def cancel(self) -> None:
         self.fitting.cancel()
-        self.delivery.cancel()
+        self.exporter.cancel()
         if self.editing:
             self.editing.cancel()
 
@@ -214,7 +214,7 @@ class Session:
             self._notices.show(Notice(text, action=("Listen", self.transport.play_area)))
 
         evidence = self._evidence()
-        self._errand.start(lambda: least_sure(*evidence), show)
+        self._reading.start(lambda: least_sure(*evidence), show)
 
     def suggest(self) -> None:
         def offer(marks: list[Mark]) -> None:
@@ -228,7 +228,7 @@ class Session:
             )
 
         evidence, annotator = self._evidence(), self.document.settings.annotator
-        self._errand.start(lambda: suggest_marks(*evidence, annotator=annotator), offer)
+        self._reading.start(lambda: suggest_marks(*evidence, annotator=annotator), offer)
 
     def save(self, path: Path) -> None:
         """Save the work as a job. Another file is replaced only if the user then agrees."""
@@ -253,20 +253,20 @@ class Session:
         def advice() -> str:
             unwanted = self.document.unwanted
             text = f" Mute or delete “{unwanted.name}” there." if unwanted else ""
-            if self.material.job.review:
+            if self.opened.job.review:
                 self.region = None  # a job file is answered once
                 text += " To send again, run its action again: the marks stay."
             return text
 
         if self.region and not self.writing:
-            self.delivery.send(self.region, self.job, advice)
+            self.exporter.send(self.region, self.job, advice)
 
     def export(self, parent: Path) -> None:
-        self.delivery.export(self.job.updated(format=self.format), parent)
+        self.exporter.export(self.job.updated(format=self.format), parent)
 
     def drag_out(self) -> None:
         colours = {source.name: source.colour for source in self.document.sources}
-        self.delivery.drag_out(self.job.updated(format=self.format), colours)
+        self.exporter.drag_out(self.job.updated(format=self.format), colours)
 
     def save_back(self) -> None:
         if self.editing and not self.writing:
@@ -282,10 +282,10 @@ class Session:
             else document.sources
         )
         stems = tuple((dry[s.key], COLOURS[s.colour]) for s in shown if s.key in dry)
-        sound = stems[0][0] if stems and self.look is Look.STEM else self.material.mix
+        sound = stems[0][0] if stems and self.look is Look.STEM else self.opened.mix
         inks = {s.name: Ink(COLOURS[s.colour], n) for n, s in enumerate(document.sources, 1)}
         return (
-            Backdrop(view, self.look, sound, self.material.loudest, self.contrast, stems),
+            Backdrop(view, self.look, sound, self.opened.loudest, self.contrast, stems),
             Overlay(view, document.marks if self.show_marks else (), document.suggestions, inks),
         )
 
@@ -294,10 +294,10 @@ class Session:
         for step in (
             self._follow_edits,
             self._follow_fit,
-            self.delivery.poll,
+            self.exporter.poll,
             self.similar.poll,
             *([self.editing.poll] if self.editing else []),
-            self._errand.poll,
+            self._reading.poll,
             self._saving.poll,
             self._follow_sound,
         ):
@@ -310,17 +310,17 @@ class Session:
             self._saving.poll(wait=True)
         if self.editing:
             self.editing.close()
-        for part in (self.transport, self.fitting, self.similar, self._errand, self._saving):
+        for part in (self.transport, self.fitting, self.similar, self._reading, self._saving):
             part.close()
         self._autosave.close()
 
     def _job_of(self, document: Document, refits: tuple[int, ...]) -> Job:
-        job = document.job(self.region.job if self.region else self.material.job)
+        job = document.job(self.region.job if self.region else self.opened.job)
         return (self.editing.resumable(job) if self.editing else job).updated(refits=refits)
 
     def _evidence(self) -> tuple[dict, int, Marks, float]:
         """Return the arguments of `sepplugin.pipeline.suggest`'s functions."""
-        take, mix = self.fitting.take, self.material.mix
+        take, mix = self.fitting.stems, self.opened.mix
         if take is None:
             raise InputError("Separate first; advice comes from the result.")
         stems = {source.name: take.dry[source.key].audio for source in take.document.sources}
@@ -347,7 +347,7 @@ class Session:
             self._saved = self.document
             job = self.job
             if self.region and self._shared is not self.document:
-                self.region.job = job.updated(review=self.material.job.review)
+                self.region.job = job.updated(review=self.opened.job.review)
                 self._shared = self.document
             self._keep_job(job)
 
@@ -356,7 +356,7 @@ class Session:
 
     def _follow_fit(self) -> None:
         self.fitting.poll()
-        before, take = self._take, self.fitting.take
+        before, take = self._take, self.fitting.stems
         if self.fitting.latest and not self._tinted:
             self._tinted = True
             self.look = Look.SOURCES if self.look is Look.MIX else self.look
@@ -366,7 +366,7 @@ class Session:
         if self._unheard and self.fitting.is_current(self._unheard[1]):
             (path, saved), self._unheard = self._unheard, None
             save_job(self._job_of(saved, take.refits), path)
-        if self._saved.marks and self._saved.recipe == take.document.recipe:
+        if self._saved.marks and self._saved.fit_inputs == take.document.fit_inputs:
             self._keep_job(self._job_of(self._saved, take.refits))
         if news := [note for note in take.notes if before is None or note not in before.notes]:
             show = "Show", lambda: self._reveal(take.doubted)

@@ -8,7 +8,7 @@ from sepplugin.marks import Claim, Mark, Marks
 from ui.panel.marking.document import Document, given_to
 from ui.panel.marking.editor import Editor
 from ui.panel.state.notices import Notices, counted
-from ui.panel.system.background import Chore
+from ui.panel.system.background import Background
 
 LIKENESS = 0.5
 LIKENESSES = (0.1, 0.95)
@@ -31,7 +31,7 @@ class Similar:
         self._editor, self._notices = editor, notices
         self._search: _Search | None = None
         self._found: tuple[Mark, ...] = ()
-        self._chore = Chore("similar")
+        self._background = Background("similar")
 
     @property
     def active(self) -> bool:
@@ -40,7 +40,7 @@ class Similar:
 
     @property
     def busy(self) -> bool:
-        return self._chore.busy
+        return self._background.busy
 
     def find(self) -> None:
         """Search for the selected marks, or for all of the chosen source's."""
@@ -81,13 +81,13 @@ class Similar:
 
     def poll(self) -> None:
         try:
-            self._chore.poll()
+            self._background.poll()
         except InputError:
             self.end()
             raise
 
     def close(self) -> None:
-        self._chore.close()
+        self._background.close()
 
     def _decide(self, decided: Sequence[Mark], marks: Sequence[Mark]) -> None:
         editor = self._editor
@@ -119,7 +119,7 @@ class Similar:
 
         mix, document = self._editor.mix, self._editor.document
         name, evidence = document.source(search.key).name, _evidence(document, search)
-        self._chore.start(find, show)
+        self._background.start(find, show)
 
     def _offer(self, gesture: object = None) -> None:
         if not (search := self._search):

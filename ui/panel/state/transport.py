@@ -10,7 +10,7 @@ from host_bridge.display.sound import Sound
 from sepplugin.errors import InputError
 from sepplugin.marks import Mark, Span
 from ui.panel.marking.editor import LEAD_SECONDS
-from ui.panel.state.fitting import Take
+from ui.panel.state.fitting import Stems
 
 
 class Hearing(Enum):
@@ -67,7 +67,7 @@ class Transport:
         if self.hearing is Hearing.MIX:
             self.hearing = Hearing.STEMS
 
-    def solo(self, take: Take | None) -> tuple[int, Sound] | None:
+    def solo(self, take: Stems | None) -> tuple[int, Sound] | None:
         """Return the key and the dry stem of the one source that is soloed."""
         soloed = [stem for stem in take.dry.items() if self.strips[stem[0]].solo] if take else []
         return soloed[0] if len(soloed) == 1 else None
@@ -99,7 +99,7 @@ class Transport:
         self._since = min(max(self.mix.sample(time), 0), self.mix.clip.samples - 1)
         self.deck.seek(self._since)
 
-    def follow(self, take: Take | None, previous: Take | None, area: Mark | None) -> None:
+    def follow(self, take: Stems | None, previous: Stems | None, area: Mark | None) -> None:
         """Bring the sound up to date with the results, the selection and the mixer."""
         heard = {Hearing.STEMS: take, Hearing.PREVIOUS: previous or take}.get(self.hearing)
         tracks = self._tracks(heard) if heard else ((self.mix, 1.0),)
@@ -115,7 +115,7 @@ class Transport:
     def close(self) -> None:
         self._player.close()
 
-    def _tracks(self, take: Take) -> tuple[tuple[Sound, float], ...]:
+    def _tracks(self, take: Stems) -> tuple[tuple[Sound, float], ...]:
         return tuple(
             (take.heard[key], gain) for key, gain in self.gains(take.heard).items() if gain
         )

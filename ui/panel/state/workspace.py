@@ -18,9 +18,9 @@ from sepplugin.errors import InputError
 from ui.panel.state import autosave
 from ui.panel.state.files import Files
 from ui.panel.state.notices import Notice, Notices
-from ui.panel.state.opening import Material, demo_job, dog_job, holds_marks, is_edit, job_of
+from ui.panel.state.opening import OpenedJob, demo_job, dog_job, holds_marks, is_edit, job_of
 from ui.panel.state.session import Session
-from ui.panel.system.background import Chore, made_to_yield
+from ui.panel.system.background import Background, with_low_priority
 
 _FIRST_STEPS = "Choose a source on the left, then drag boxes where you hear it. Space plays."
 _CHOOSE = "On the left, choose what to do with it. Space plays."
@@ -44,10 +44,10 @@ class Workspace:
         """The neural separator that the switch turns on."""
         self._wanted_port = port
         self._events: SimpleQueue[Event] = SimpleQueue()
-        self._server = made_to_yield(
+        self._server = with_low_priority(
             lambda: Server(exchange, access=access, on_event=self._events.put)
         )
-        self._opening = Chore("opening")
+        self._opening = Background("opening")
         self._stack = ExitStack()
 
     def __enter__(self) -> Self:
@@ -84,15 +84,15 @@ class Workspace:
     def open(self, make_job: Callable[[], Job], region: Region | None = None) -> None:
         """Open a job in the background. Until it is ready, and if it fails, the old one stays."""
 
-        def load() -> Material:
+        def load() -> OpenedJob:
             try:
-                return Material.load(make_job())
+                return OpenedJob.load(make_job())
             except Exception:
                 if region:
                     region.dismiss()
                 raise
 
-        self._load(load, lambda material: self.show(material, region))
+        self._load(load, lambda opened: self.show(opened, region))
 
     def open_file(self, path: Path) -> None:
         """Open audio or a job, or add a file's marks to the open region."""
@@ -127,48 +127,48 @@ class Workspace:
     def restore(self, saved: autosave.Saved) -> None:
         """Go on with saved work. If its region is open, a host may be waiting: that is kept."""
 
-        def resume(material: Material) -> None:
+        def resume(opened: OpenedJob) -> None:
             saved.settle()
-            if self.session and self.session.material.is_same_region(material):
-                self.session.edit(material.document)
+            if self.session and self.session.opened.is_same_region(opened):
+                self.session.edit(opened.document)
             else:
-                self.show(replace(material, earlier=None))
+                self.show(replace(opened, earlier=None))
 
-        self._load(lambda: Material.load(load_job(saved.path)), resume)
+        self._load(lambda: OpenedJob.load(load_job(saved.path)), resume)
 
     def restore_original(self) -> None:
         """Undo the last Save back, and open the file again with the same work."""
         if not (self.session and self.session.editing):
             return
-        edit, job = self.session.editing.edit, self.session.material.job
+        edit, job = self.session.editing.edit, self.session.opened.job
         document = self.session.document
 
-        def load() -> Material:
+        def load() -> OpenedJob:
             edit.restore()
-            return replace(Material.load(job), earlier=None, notes=[f"Restored {job.name}."])
+            return replace(OpenedJob.load(job), earlier=None, notes=[f"Restored {job.name}."])
 
-        def resume(material: Material) -> None:
-            self.show(material).edit(document)
+        def resume(opened: OpenedJob) -> None:
+            self.show(opened).edit(document)
 
         self._load(load, resume)
 
-    def show(self, material: Material, region: Region | None = None) -> Session:
+    def show(self, opened: OpenedJob, region: Region | None = None) -> Session:
         if old := self.session:
             self.notices.withdraw()
             old.close()
             if old.region and old.is_awaited:
                 self.waiting.append(old.region)
         self.session = Session(
-            material, region, self._server, self.notices, self.files, self._scratch
+            opened, region, self._server, self.notices, self.files, self._scratch
         )
-        again = old and material.job.review and old.material.is_same_region(material)
+        again = old and opened.job.review and old.opened.is_same_region(opened)
         if old and again:
-            self.session.edit(old.document.rebased(old.material.document, material.document))
+            self.session.edit(old.document.rebased(old.opened.document, opened.document))
         document = self.session.document
-        if notes := [_SILENT] * (not material.peaks.any()) + material.notes:
+        if notes := [_SILENT] * (not opened.peaks.any()) + opened.notes:
             self.notices.tell(notes)
-        elif not again and material.earlier and not self.notices.current:
-            restore = partial(self.restore, material.earlier)
+        elif not again and opened.earlier and not self.notices.current:
+            restore = partial(self.restore, opened.earlier)
             self.notices.show(
                 Notice("This region has been marked before.", action=("Restore", restore))
             )
@@ -196,7 +196,7 @@ class Workspace:
         if self.session:
             self.session.tick()
 
-    def _load(self, load: Callable[[], Material], then: Callable[[Material], object]) -> None:
+    def _load(self, load: Callable[[], OpenedJob], then: Callable[[OpenedJob], object]) -> None:
         if self.opening:
             raise InputError("Another region is still opening. Try again in a moment.")
         self._opening.start(load, then)

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 
-def made_to_yield(make: Callable[[], T]) -> T:
+def with_low_priority(make: Callable[[], T]) -> T:
     """Return `make()`, whose threads will give way to the window, the sound and the DAW.
 
     On Linux a thread inherits the priority of the one that starts it. Elsewhere this changes
@@ -27,7 +27,7 @@ def made_to_yield(make: Callable[[], T]) -> T:
         return thread.submit(lowered).result()
 
 
-class Chore:
+class Background:
     """One kind of slow work, on a thread of its own. Only the newest request is answered."""
 
     def __init__(self, name: str) -> None:

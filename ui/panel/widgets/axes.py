@@ -65,10 +65,10 @@ def block(first: Point, last: Point, fill: style.Colour) -> None:
 
 def overview(form: Form, rect: Rect, session: Session) -> None:
     drawing, px = Drawing(form, rect), form.style.px
-    whole = session.material.mix.whole.sized(drawing.width, drawing.height)
+    whole = session.opened.mix.whole.sized(drawing.width, drawing.height)
 
     def wave(shown: tuple[float, float]) -> None:
-        step, peaks, middle = px(3), session.material.peaks, drawing.height / 2
+        step, peaks, middle = px(3), session.opened.peaks, drawing.height / 2
         edges = np.arange(0, drawing.width - 1, step) * len(peaks) // drawing.width
         first, last = whole.x(np.array(shown))
         if last - first < drawing.width - 1:

@@ -33,7 +33,7 @@ def header(
             x,
             9,
             132,
-            kind=lambda: "primary" if session.fitting.take else "plain",
+            kind=lambda: "primary" if session.fitting.stems else "plain",
             font="bold",
         )
         x -= 8
@@ -51,7 +51,7 @@ def header(
     if session is None:
         form.text("sepplugin", 44, 24, font="bold")
         return
-    form.text(session.material.job.name, 44, 16, 190, font="bold")
+    form.text(session.opened.job.name, 44, 16, 190, font="bold")
     form.text(_facts(session), 44, 33, 196, font="small", colour=style.MUTED)
     form.icon(icons.CLOSE, commands["close"], 238, 12, width=24, height=24)
     form.switch({look.value: commands[look] for look in Look}, 282, 9, 68)
@@ -128,7 +128,7 @@ def transport(form: Form, rect: Rect, session: Session, commands: Commands) -> N
 
 
 def _facts(session: Session) -> str:
-    mix, channels = session.material.mix, session.material.channels
+    mix, channels = session.opened.mix, session.opened.channels
     layout = {1: "mono", 2: "stereo"}.get(channels, f"{channels} ch")
     brief = mix.end - mix.start < 2
     times = " to ".join(format_time(time)[: -1 if brief else -4] for time in (mix.start, mix.end))

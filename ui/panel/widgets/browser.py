@@ -113,7 +113,7 @@ def open_file(
 
 
 def save(dialog: Dialog, folder: Path, session: Session) -> None:
-    name = f"{file_name(session.material.job.name)} job.json"
+    name = f"{file_name(session.opened.job.name)} job.json"
     start = starting_folder(folder)
     _Browser(dialog, "Save as a job", "Save", start, (), session.save, name).show()
 

@@ -59,7 +59,7 @@ def _toggle(title: str, keys: str, owner: object, name: str) -> Command:
 def commands(workspace: Workspace, dialog: Dialog) -> Commands:
     """Return the commands by name, or by the tool, look or hearing that they choose."""
     session = workspace.session
-    folder = session.material.job.audio_files[0].parent if session else Path.cwd()
+    folder = session.opened.job.audio_files[0].parent if session else Path.cwd()
     table: Commands = {
         "open": Command(
             "Open audio, a job or marks",
@@ -147,7 +147,7 @@ def _separating(session: Session, model: str | Path) -> Commands:
         "cancel": Command("Stop separating", session.cancel, "Shift+Esc"),
         "live": _toggle("Separate again after each change", "", fitting, "live"),
         "doubt": Command(
-            "Show the least sure place", session.point_to_doubt, "N", lambda: fitting.take
+            "Show the least sure place", session.point_to_doubt, "N", lambda: fitting.stems
         ),
     }
 
@@ -160,7 +160,7 @@ def _suggesting(session: Session) -> Commands:
         "similar": Command(
             "Find similar", session.similar.find, "Ctrl+F", lambda: session.document.marks
         ),
-        "suggest": Command("Suggest marks", session.suggest, "G", lambda: session.fitting.take),
+        "suggest": Command("Suggest marks", session.suggest, "G", lambda: session.fitting.stems),
         "next": Command("Hear the next", partial(session.review.step, 1), "Period", offered),
         "previous": Command(
             "Hear the one before", partial(session.review.step, -1), "Comma", offered
@@ -222,7 +222,7 @@ def _hearing(session: Session) -> Commands:
 def _viewing(session: Session) -> Commands:
     possible: dict[Look, Callable[[], object]] = {
         Look.MIX: lambda: True,
-        Look.STEREO: lambda: session.material.channels > 1,
+        Look.STEREO: lambda: session.opened.channels > 1,
         Look.SOURCES: lambda: session.fitting.latest,
         Look.STEM: lambda: session.fitting.latest,
     }

@@ -140,7 +140,7 @@ class Details:
     def _asking(
         self, title: str, suffixes: Collection[str], choose: Callable[[Path], object]
     ) -> Command:
-        folder = self._session.material.job.audio_files[0].parent
+        folder = self._session.opened.job.audio_files[0].parent
         ask = partial(browser.open_file, self._dialog, title, folder, choose, suffixes, self.show)
         return Command("", ask)
 
@@ -181,5 +181,5 @@ class Details:
         hint = "A chain such as Gain(gain_db=-6) + Reverb(), or a preset file"
         form.field(lambda: self._source.fx, enter, _LEFT, 304, _WIDE, hint)
         form.menu(lambda: "Add an effect", list(EFFECTS), append, _LEFT, 344, 150)
-        hear = Command("Solo this stem and play it", listen, enabled=lambda: session.fitting.take)
+        hear = Command("Solo this stem and play it", listen, enabled=lambda: session.fitting.stems)
         form.button(lambda: "Pause" if transport.playing else "Listen", hear, _LEFT + 158, 344, 80)

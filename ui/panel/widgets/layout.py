@@ -13,7 +13,7 @@ class Rect(NamedTuple):
     height: float
 
 
-class Layout:
+class WindowLayout:
     def __init__(self, width: float, height: float) -> None:
         side, left, right = 272, 44, 38
         main, across = width - side, width - side - left - right

@@ -16,7 +16,7 @@ from ui.panel.marking import geometry
 from ui.panel.marking.editor import Tool
 from ui.panel.state.painting import Look, Painter
 from ui.panel.state.session import Session
-from ui.panel.system.background import Chore
+from ui.panel.system.background import Background
 from ui.panel.system.desktop import DENSITY
 from ui.panel.widgets import style
 from ui.panel.widgets.axes import Drawing, block
@@ -37,7 +37,7 @@ class Picture:
         """The texture, and the view that it was painted for."""
         self.marks: tuple[Mark, ...] = ()
         self._painter = Painter(look.badge_font)
-        self._chore = Chore("picture")
+        self._background = Background("picture")
         self._registry = dpg.add_texture_registry()
         self._scene: object = None
         self._session: Session | None = None
@@ -45,24 +45,24 @@ class Picture:
 
     @property
     def busy(self) -> bool:
-        return self._chore.busy
+        return self._background.busy
 
     def follow(self, session: Session) -> None:
         if session is not self._session:
             self._session = session
             self._retire()
-        self._chore.poll()
+        self._background.poll()
         view = session.view
         scene = session.scene(view.sized(view.width * DENSITY, view.height * DENSITY))
-        if scene != self._scene and not self._chore.busy:
+        if scene != self._scene and not self._background.busy:
             self._scene = scene
             show = partial(self._show, session, view, scene[1].marks)
-            self._chore.start(lambda: self._painter.paint(*scene), show)
+            self._background.start(lambda: self._painter.paint(*scene), show)
         while self._retired and self._retired[0][0] < dpg.get_frame_count():
             dpg.delete_item(self._retired.pop(0)[1])
 
     def close(self) -> None:
-        self._chore.close()
+        self._background.close()
 
     def _show(
         self, session: Session, view: View, marks: tuple[Mark, ...], pixels: np.ndarray
@@ -210,7 +210,7 @@ class Plot:
     def _draw_harmonics(self, pointer: Point) -> None:
         """Show where the pen would snap to, and the overtones, to help in finding a fundamental."""
         view, px = self._session.view, self._px
-        hertz = snap_pitch(self._session.material.mix, *geometry.place(view, pointer))
+        hertz = snap_pitch(self._session.opened.mix, *geometry.place(view, pointer))
         ink = COLOURS[self._session.editor.source.colour]
         for order in range(1, HARMONICS + 1):
             x, y, reach = pointer[0], float(view.y(order * hertz)), px(12 if order == 1 else 7)

@@ -145,7 +145,7 @@ def _card(
 
 
 def _about(session: Session, source: Source, role: str) -> str:
-    take, gain_db = session.fitting.take, session.transport.strips[source.key].gain_db
+    take, gain_db = session.fitting.stems, session.transport.strips[source.key].gain_db
     facts: list[str] = [] if role in ("anything", source.name.lower()) else [role]
     if take and source.key in take.pan:
         percent = round(100 * take.pan[source.key])
@@ -238,4 +238,4 @@ def _progress(session: Session) -> str:
         return f"{doing}… {session.fraction:.0%}"
     if session.fitting.is_current(session.document):
         return "The stems are up to date"
-    return "Changed since the last result" if session.fitting.take else "No stems yet"
+    return "Changed since the last result" if session.fitting.stems else "No stems yet"
