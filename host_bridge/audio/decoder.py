@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from host_bridge.audio.bwf import Metadata
 from sepplugin.errors import InputError
 
 PARTS = 10_000
@@ -32,7 +33,10 @@ class Decoder(ABC):
     channels: int
     samples: int
     channel_mask: int = 0
+    metadata: Metadata = Metadata()
     flaws: Flaws | None = None
+    notes: tuple[str, ...] = ()
+    """What else the user should know of how the file is read."""
 
     @abstractmethod
     def read(self, start: int, stop: int) -> np.ndarray:

@@ -1,10 +1,13 @@
 """Telling an audio file's format from its content, and choosing its decoder."""
 
+from dataclasses import replace
 from pathlib import Path
 
-from host_bridge.audio.decoder import Decoder, damaged
+from host_bridge.audio.caf import with_true_length
+from host_bridge.audio.decoder import Decoder, Flaws, damaged
 from host_bridge.audio.flac import FlacFile
 from host_bridge.audio.flac_frames import open_flac
+from host_bridge.audio.gapless import tag_of_mp3, without_padding
 from host_bridge.audio.id3 import content_start
 from host_bridge.audio.layout import Layout
 from host_bridge.audio.mp3 import open_mp3
@@ -20,10 +23,8 @@ from sepplugin.errors import InputError
 _HEAD_BYTES = 1024
 
 
-def open_decoder(
-    path: Path, scratch: Scratch, first: float, track: int
-) -> tuple[Decoder, int | None]:
-    """Return a decoder for reading from `first` seconds on, and the file's time stamp."""
+def open_decoder(path: Path, scratch: Scratch, first: float, track: int | None) -> Decoder:
+    """Return a decoder for reading from `first` seconds on."""
     head = read_head(path, _HEAD_BYTES)
     if not head:
         raise InputError(f"{path.name} is empty. Copy or export it again.")
@@ -31,11 +32,21 @@ def open_decoder(
         if head.startswith(b"ID3"):
             path, head = _without_id3(path, head, scratch)
         wav = WavFile.scan(path) if is_wav(head) else None
-        decoder = None if track else _decoder(path, head, wav, scratch, first)
+        cut_short = bool(wav and wav.cut_short)
+        if head.startswith(b"caff"):
+            path, cut_short = with_true_length(path, scratch)
+        decoder = _decoder(path, head, wav, scratch, first)
+        if decoder and track:
+            decoder.close()
+            raise InputError(f"{path.name} has only one sound track. Leave out the choice of one.")
         if not decoder and is_video(head):
             decoder = SpooledDecoder(open_video(path, track), first)
     if decoder:
-        return decoder, wav.time_stamp if wav else None
+        if wav:
+            decoder.metadata = wav.metadata
+        if cut_short:
+            decoder.flaws = replace(decoder.flaws or Flaws(), cut_short=True)
+        return decoder
     if head.startswith(CONTAINERS):
         raise InputError(
             f"{path.name} is damaged, truncated, or in a codec that sepplugin can't read. "
@@ -77,6 +88,8 @@ def _decoder(
     if named_mp3 or head.startswith((b"ID3", b"\xff")):
         frames = range(file_size(path))
     if frames and (stream := open_mp3(path, scratch, first, frames)):
+        if head.startswith(b"ID3"):
+            stream = without_padding(stream, tag_of_mp3(path), is_mp3=True)
         return SpooledDecoder(stream, first)
     decoder = open_sndfile(path, head, first)
     if not decoder and Layout.scan(path):  # FFmpeg would take what there is of it, and say nothing

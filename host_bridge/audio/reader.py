@@ -1,5 +1,6 @@
 """A region of an audio file, which the engine can read anywhere, any number of times."""
 
+import copy
 import math
 import os
 import threading
@@ -10,6 +11,7 @@ from typing import Self
 
 import numpy as np
 
+from host_bridge.audio.bwf import Metadata
 from host_bridge.audio.decoder import Decoder, cut_short
 from host_bridge.audio.opening import open_decoder
 from host_bridge.audio.scratch import Scratch
@@ -23,7 +25,8 @@ SUFFIXES = frozenset({
     ".wav", ".wave", ".bwf", ".rf64", ".w64", ".flac", ".aif", ".aiff", ".aifc", ".caf", ".ogg",
     ".oga", ".opus", ".mp3", ".m4a", ".aac", ".wma", ".mp4", ".m4v", ".mov", ".mkv", ".mka",
     ".webm", ".avi", ".m4b", ".mp2", ".ac3", ".ape", ".wv", ".flv", ".mpg", ".wmv", ".asf",
-    ".m4r", ".3gp", ".ogv", ".mpeg", ".mts", ".m2ts", ".eac3",
+    ".m4r", ".3gp", ".ogv", ".mpeg", ".mts", ".m2ts", ".eac3", ".amr", ".awb", ".3ga", ".mxf",
+    ".amb",
 })  # fmt: skip
 """For picking recordings out of a folder. A file's own format is told from its content."""
 
@@ -37,8 +40,8 @@ class AudioFile:
     """A region of a file, or of several files that each hold some of its channels.
 
     `start` is where the region begins, in seconds. `file_samples` and `time_stamp` (in samples,
-    or None) describe the whole file, and `channel_mask` its speakers (0 if not known). Any
-    thread may read.
+    or None) describe the whole file, and `channel_mask` its speakers (0 if not known). With
+    `chosen` channels, it reads only those. Any thread may read.
     """
 
     def __init__(
@@ -48,20 +51,21 @@ class AudioFile:
         end: float | None,
         *,
         lenient: bool,
-        track: int = 0,
+        track: int | None = None,
+        chosen: Sequence[int] = (),
     ) -> None:
-        self.paths = tuple(paths)
+        self.paths, self.track = tuple(paths), track
+        self.chosen: list[int] = []
         self._lock = threading.Lock()
         self._decoders: list[Decoder] = []
         self._scratch = Scratch()
         with ExitStack() as on_failure:
             on_failure.callback(self.close)
-            stamps = []
             for path in paths:
-                decoder, stamp = open_decoder(path, self._scratch, start, track)
-                self._decoders.append(decoder)
-                stamps.append(stamp)
-            self.time_stamp = stamps[0]
+                self._decoders.append(open_decoder(path, self._scratch, start, track))
+            metadata = self._decoders[0].metadata
+            self.time_stamp = metadata.time_stamp
+            self.metadata = metadata if len(paths) == 1 else Metadata(metadata.bext)
             self.channel_mask = self._decoders[0].channel_mask if len(paths) == 1 else 0
             self.sample_rate = self._decoders[0].sample_rate
             self.channels = sum(decoder.channels for decoder in self._decoders)
@@ -70,7 +74,13 @@ class AudioFile:
             self._first, last = self._region(start, end, lenient)
             self.samples = last - self._first
             self.start = self._first / self.sample_rate
+            self._choose(chosen)
             on_failure.pop_all()
+
+    @property
+    def all_channels(self) -> "AudioFile":
+        """The same region with every channel, chosen or not. The two close together."""
+        return self._all_channels if self.chosen else self
 
     @property
     def notes(self) -> list[str]:
@@ -81,6 +91,8 @@ class AudioFile:
         """Return float32 `(channels, stop - start)`, counting from the region's first sample."""
         if not 0 <= start <= stop <= self.samples:
             raise ValueError(f"samples {start} to {stop} are outside a region of {self.samples}")
+        if self.chosen:
+            return self._all_channels.read(start, stop)[self.chosen]
         audio = np.empty((self.channels, stop - start), np.float32)
         if start < stop:
             parts = [
@@ -88,6 +100,14 @@ class AudioFile:
                 for path, decoder in zip(self.paths, self._decoders, strict=True)
             ]
             np.concatenate(parts, out=audio)
+        return audio
+
+    def widened(self, block: np.ndarray, start: int) -> np.ndarray:
+        """Return all the channels from the sample `start` on, with `block` for the chosen ones."""
+        if not self.chosen:
+            return block
+        audio = self._all_channels.read(start, start + block.shape[1]).astype(block.dtype)
+        audio[self.chosen] = block
         return audio
 
     def close(self) -> None:
@@ -102,9 +122,21 @@ class AudioFile:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    def _choose(self, chosen: Sequence[int]) -> None:
+        if chosen and max(chosen) >= self.channels:
+            raise InputError(
+                f"{self.paths[0].name} has no channel {max(chosen) + 1}: it has {self.channels}. "
+                "Count the channels from 1."
+            )
+        if 0 < len(set(chosen)) < self.channels:
+            self._all_channels = copy.copy(self)
+            self.chosen = sorted(set(chosen))
+            self.channels, self.channel_mask, self.metadata = len(self.chosen), 0, Metadata()
+
     def _notes(self) -> Iterator[str]:
         end = (self._first + self.samples) / self.sample_rate
         for path, decoder in zip(self.paths, self._decoders, strict=True):
+            yield from decoder.notes
             if not (flaws := decoder.flaws):
                 continue
             if gaps := [(a, b) for a, b in flaws.gaps if a <= end and b >= self.start]:
@@ -168,12 +200,13 @@ def open_audio(
     end: float | None = None,
     *,
     lenient: bool = False,
-    track: int = 0,
+    track: int | None = None,
+    channels: Sequence[int] = (),
 ) -> AudioFile:
     """Open the region from `start` to `end` seconds of a file, or of a file for each channel.
 
-    With `lenient`, a region that passes the end of the file stops there. `track` counts the sound
-    tracks of an MP4 or a video file.
+    With `lenient`, a region that passes the end of the file stops there. `track` is a sound track
+    other than the file's default, and `channels` are the only ones to read. Both count from 0.
     """
     paths = [path] if isinstance(path, str | os.PathLike) else path
     if not 0 < len(paths) <= limits.CHANNELS:
@@ -192,4 +225,5 @@ def open_audio(
             f"The region ends at {format_time(end)}, not after its start at {format_time(start)}. "
             "Choose a later end."
         )
-    return AudioFile([Path(each) for each in paths], start, end, lenient=lenient, track=track)
+    files = [Path(each) for each in paths]
+    return AudioFile(files, start, end, lenient=lenient, track=track, chosen=channels)

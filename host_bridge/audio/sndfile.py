@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from host_bridge.audio.decoder import Decoder, cut_short, damaged
+from host_bridge.audio.decoder import Decoder, Flaws, damaged
 from host_bridge.audio.spool import SpooledDecoder
 from host_bridge.audio.stream import BLOCK, Blocks, Stream
 
@@ -82,6 +82,14 @@ class Sndfile:
         except (soundfile.SoundFileError, TypeError):  # TypeError: the suffix is .raw
             return None
 
+    @property
+    def is_cut_short(self) -> bool:
+        """libsndfile reads what there is of a truncated file, and says so only in its log."""
+        sizes = _WRONG_SIZE.findall(self.log) if self.container != "WAV" else []
+        return any(
+            int(had) + 8 < int(said) < 2**62 and int(said) != 2**32 - 1 for said, had in sizes
+        )
+
     def stream(self, first: float = 0.0) -> Stream:
         """Return the audio, at the length that the header states, from before `first` seconds."""
         if self.samples == _UNKNOWN_LENGTH:
@@ -126,14 +134,14 @@ def open_sndfile(path: Path, head: bytes, first: float) -> Decoder | None:
     has_header = head.startswith((*CONTAINERS, b"ID3", b"\xff", b".snd"))
     if (path.suffix.lower() in _BY_SUFFIX and not has_header) or not (sound := Sndfile.probe(path)):
         return None
-    # It reads what there is of a truncated file, and says so only in its log.
-    sizes = _WRONG_SIZE.findall(sound.log) if sound.container != "WAV" else []
-    if any(int(real) + 8 < int(said) < 2**62 and int(said) != 2**32 - 1 for said, real in sizes):
-        raise cut_short(path)
     if sound.subtype.startswith("ALAC") and sound.channels > 2:  # it keeps ALAC's channel order
         return None
+    decoder: Decoder
     if sound.subtype.startswith("MPEG"):  # layers 1 and 2, or a free bit rate: a guessed length
-        return SpooledDecoder(sound.playable(), first)
-    if sound.subtype.startswith(_SEEKS_EXACTLY) and sound.samples != _UNKNOWN_LENGTH:
-        return SeekingDecoder(path)
-    return SpooledDecoder(sound.stream(), first)
+        decoder = SpooledDecoder(sound.playable(), first)
+    elif sound.subtype.startswith(_SEEKS_EXACTLY) and sound.samples != _UNKNOWN_LENGTH:
+        decoder = SeekingDecoder(path)
+    else:
+        decoder = SpooledDecoder(sound.stream(), first)
+    decoder.flaws = Flaws(cut_short=sound.is_cut_short)
+    return decoder

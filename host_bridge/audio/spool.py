@@ -23,7 +23,7 @@ class SpooledDecoder(Decoder):
     def __init__(self, stream: Stream, first: float) -> None:
         self.sample_rate, self.channels = stream.sample_rate, stream.channels
         self.samples, self.channel_mask = stream.samples, stream.channel_mask
-        self.flaws, self._stream = stream.flaws, stream
+        self.flaws, self.notes, self._stream = stream.flaws, stream.notes, stream
         self._blocks, self._decoded = stream.decode(), stream.origin
         self._first = round(first * self.sample_rate)
         file = tempfile.SpooledTemporaryFile(_MEMORY_BYTES)  # noqa: SIM115 (see close)

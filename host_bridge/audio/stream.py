@@ -16,7 +16,10 @@ BLOCK = 2**16
 
 @dataclass(frozen=True)
 class Stream:
-    """`decode` yields the audio from the sample `origin` on, as often as it is called."""
+    """`decode` yields the audio from the sample `origin` on, as often as it is called.
+
+    What it yields before the sample 0, or from `samples` on, is not part of the audio.
+    """
 
     decode: Callable[[], Blocks]
     sample_rate: int
@@ -25,6 +28,7 @@ class Stream:
     origin: int = 0
     channel_mask: int = 0
     flaws: Flaws = field(default_factory=Flaws)
+    notes: tuple[str, ...] = ()
 
     @property
     def seconds(self) -> float:

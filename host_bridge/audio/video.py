@@ -1,8 +1,9 @@
-"""Reading through FFmpeg, from the `video` extra: m4a, AAC, WMA and the sound of video files."""
+"""Reading through FFmpeg, from the `video` extra: m4a, AAC, WMA, AMR and the sound of films."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -10,20 +11,25 @@ from typing import Any
 import numpy as np
 
 from host_bridge.audio.decoder import GAP_SECONDS, Flaws, damaged
+from host_bridge.audio.gapless import without_padding
 from host_bridge.audio.speakers import mask_of
 from host_bridge.audio.stream import Blocks, Stream, silence
+from host_bridge.audio.timing import Timing
+from host_bridge.system.times import format_time
 from sepplugin.errors import InputError
 from sepplugin.runtime.lazy import import_extra
 
 _SIGNATURES = re.compile(
     rb"....(ftyp|moov|mdat|wide|free)|\x1aE\xdf\xa3|RIFF....(AVI |WAVE)|0&\xb2u|FLV\x01"
-    rb"|\0\0\x01\xba|OggS|\xff[\xf0\xf1\xf8\xf9]|ID3|\x0bw|wvpk|MAC |caff"
+    rb"|\0\0\x01\xba|OggS|\xff[\xf0\xf1\xf8\xf9]|ID3|\x0bw|wvpk|MAC |caff|#!AMR"
+    rb"|\x06\x0e\x2b\x34\x02\x05\x01\x01\x0d\x01\x02"
     rb"|(....)?G.{187}(....)?G.{187}(....)?G",
     re.S,
 )
 # FFmpeg also knows playlists, which would have it open other files and addresses.
 _OPTIONS = {
-    "format_whitelist": "mov,matroska,avi,asf,flv,mpeg,mpegts,ogg,aac,ac3,eac3,wv,ape,caf,wav,flac",
+    "format_whitelist": "mov,matroska,avi,asf,flv,mpeg,mpegts,mxf,"
+    "ogg,aac,ac3,eac3,amr,wv,ape,caf,wav,flac",
     "protocol_whitelist": "file",
 }
 _BARE_FRAMES = ("aac", "ac3", "eac3")
@@ -32,7 +38,9 @@ _SKIPPED_BYTES = 2**20
 _MISSING_SECONDS = 0.5
 """How far short of its stated length the sound may end before the file counts as cut short."""
 _JITTER_SECONDS = 0.1
-"""A smaller jump in the time stamps is not taken for lost audio, unless a packet was bad."""
+"""A greater jump in the time stamps is lost audio. `Timing` judges the smaller ones."""
+_LEAST_LEAD_SECONDS = 0.002
+_LISTED_TRACKS = 8
 
 
 def is_video(head: bytes) -> bool:
@@ -40,61 +48,93 @@ def is_video(head: bytes) -> bool:
     return bool(_SIGNATURES.match(head))
 
 
-def open_video(path: Path, number: int = 0) -> Stream:
-    """Return the sound track of this `number`."""
-    with _sound_track(path, number) as (container, track):
-        samples, frame, flaws = 0, None, Flaws()
-        for lost, frame in _frames(container, track, path, flaws):
-            if not samples:
+def open_video(path: Path, number: int | None = None) -> Stream:
+    """Return the sound track of this `number`, or the file's default one."""
+    return scan_video(path, number)[0]
+
+
+def scan_video(path: Path, number: int | None) -> tuple[Stream, Timing]:
+    """Return a sound track, and where each of its frames lies in it."""
+    with sound_track(path, number) as (container, track):
+        timing, flaws = None, Flaws()
+        for lost, failed, frame in _frames(container, track, path, flaws):
+            if not timing:
                 rate, speakers = frame.sample_rate, [each.name for each in frame.layout.channels]
+                lead = _lead(container, track, frame)
+                timing = Timing(rate, float(track.time_base), frame.time or 0, lead)
             elif (frame.sample_rate, frame.layout.nb_channels) != (rate, len(speakers)):
                 raise InputError(
                     f"{path.name} changes its sample rate or channels. Convert it to WAV."
                 )
-            samples += lost + frame.samples
-        if frame is None:
+            timing.add(frame.time, frame.samples, lost, failed)
+        if not timing:
             raise damaged(path)
+        timing.find_dropouts()
+        flaws.gaps, samples = timing.gaps(), timing.samples
         if stated := _stated_seconds(container, track):
             reached = max(samples / rate, (frame.time or 0) + frame.samples / rate)
-            is_mp4, padding = "mp4" in container.format.name, samples - round(stated * rate)
+            is_mp4 = "mp4" in container.format.name
+            padding = samples - timing.lead - round(stated * rate)
             flaws.cut_short |= reached < stated - (_JITTER_SECONDS if is_mp4 else _MISSING_SECONDS)
             # AAC fills up its last frame, and only an MP4's header knows where the sound ends.
             if is_mp4 and 0 < padding < frame.samples:
                 samples -= padding
+        notes = _note_on_tracks(container, track, path) if number is None else []
+        if timing.lead > _JITTER_SECONDS * rate:
+            notes.append(
+                f"The sound of {path.name} begins at {format_time(timing.lead / rate)}. "
+                "Silence goes before it, so that times are those of the picture."
+            )
+        gapless = container.metadata.get("iTunSMPB", "") if not pictures(container) else ""
 
     def decode() -> Blocks:
-        with _sound_track(path, number) as (container, track):
+        with sound_track(path, number) as (container, track):
             from av import AudioResampler
 
             to_float = AudioResampler(format="flt")  # changes the sample format only
-            for lost, frame in _frames(container, track, path, Flaws()):
+            yield from silence(timing.lead, len(speakers))
+            frames = _frames(container, track, path, Flaws())
+            for lost, (_, _, frame) in zip(timing.lost, frames, strict=False):
                 yield from silence(lost, len(speakers))
                 for converted in to_float.resample(frame):
                     yield np.reshape(converted.to_ndarray(), (converted.samples, -1))
 
-    return Stream(decode, rate, len(speakers), samples, 0, mask_of(speakers), flaws)
+    whole = Stream(decode, rate, len(speakers), timing.samples, 0, mask_of(speakers), flaws)
+    stream = without_padding(whole, gapless)
+    samples = samples if stream is whole else stream.samples
+    return replace(stream, samples=samples, notes=tuple(notes)), timing
+
+
+def pictures(container: Any) -> list[Any]:
+    """Return the streams of moving pictures, which cover art is not."""
+    return [each for each in container.streams.video if not _is(each, "attached_pic")]
 
 
 def container_tags(path: Path) -> tuple[dict[str, str], list[bytes]]:
     """Return the tags and the cover art of a whole file, such as a WebM."""
-    with _sound_track(path, 0) as (container, _):
-        from av.stream import Disposition
-
-        covers = [s for s in container.streams.video if s.disposition & Disposition.attached_pic]
+    with sound_track(path, None) as (container, _):
+        covers = [each for each in container.streams.video if _is(each, "attached_pic")]
         packets = islice(container.demux(covers), len(covers))  # they come before all else
         return dict(container.metadata), list(map(bytes, packets))
 
 
 @contextmanager
-def _sound_track(path: Path, number: int) -> Iterator[tuple[Any, Any]]:
+def sound_track(path: Path, number: int | None) -> Iterator[tuple[Any, Any]]:
+    """Yield PyAV's container, and its sound track of this `number` or else its default one."""
     av = import_extra("av", extra="video", purpose=f"Reading {path.name}")
     try:
         address = f"file:{path.absolute()}"
         with av.open(address, container_options=_OPTIONS, metadata_errors="ignore") as container:
-            if len(container.streams.audio) <= number:
-                which = f" {number + 1}" if number else ""
-                raise InputError(f"{path.name} has no sound track{which}. Choose another file.")
-            track = container.streams.audio[number]
+            if not (tracks := container.streams.audio):
+                raise InputError(f"{path.name} has no sound track. Choose another file.")
+            if number is None:
+                track = max(tracks, key=lambda t: (t.codec_context is not None, _is(t, "default")))
+            elif number < len(tracks):
+                track = tracks[number]
+            else:
+                raise InputError(
+                    f"{path.name} has no sound track {number + 1}. Choose from: {_named(tracks)}."
+                )
             if track.codec_context is None:
                 raise InputError(f"{path.name} is in a codec that FFmpeg lacks. Convert it to WAV.")
             yield container, track
@@ -102,8 +142,49 @@ def _sound_track(path: Path, number: int) -> Iterator[tuple[Any, Any]]:
         raise damaged(path) from None
 
 
-def _frames(container: Any, track: Any, path: Path, flaws: Flaws) -> Iterator[tuple[int, Any]]:
-    """Yield each frame, after the count of samples lost before it. Note those in `flaws`."""
+def _is(stream: Any, disposition: str) -> bool:
+    from av.stream import Disposition
+
+    return bool(stream.disposition & Disposition[disposition])
+
+
+def _named(tracks: Sequence[Any]) -> str:
+    """Return such a list as `1 (Boom, eng), 2 (fra)`."""
+    names = []
+    for track in tracks[:_LISTED_TRACKS]:
+        title = track.metadata.get("title") or track.metadata.get("name", "")
+        facts = [title[:40], (track.language or "").removeprefix("und")[:20]]
+        said = "".join(filter(str.isprintable, ", ".join(filter(None, facts))))
+        number = [each.index for each in track.container.streams.audio].index(track.index) + 1
+        names.append(f"{number} ({said})" if said else str(number))
+    more = len(tracks) - len(names)
+    return ", ".join(names) + (f" and {more} more" if more else "")
+
+
+def _note_on_tracks(container: Any, track: Any, path: Path) -> list[str]:
+    if not (others := [each for each in container.streams.audio if each.index != track.index]):
+        return []
+    return [
+        f"Of {path.name}, sound track {_named([track])} is read. It also has {_named(others)}; "
+        "--sound-track chooses."
+    ]
+
+
+def _lead(container: Any, track: Any, first: Any) -> int:
+    """Return how many samples into a film the `first` frame of a track that starts late comes."""
+    if first.time is None or track.start_time is None or not pictures(container):
+        return 0
+    streams = (*pictures(container), *container.streams.audio)
+    origin = max(min(s.start_time * s.time_base for s in streams if s.start_time is not None), 0)
+    is_late = _LEAST_LEAD_SECONDS < track.start_time * track.time_base - origin <= GAP_SECONDS
+    late = min(max(first.time - origin, 0), GAP_SECONDS)
+    return round(late * first.sample_rate) if is_late else 0
+
+
+def _frames(
+    container: Any, track: Any, path: Path, flaws: Flaws
+) -> Iterator[tuple[int, bool, Any]]:
+    """Yield each frame, after the count of samples lost before it and whether a packet was bad."""
     from av import FFmpegError
 
     due = float((track.start_time or 0) * track.time_base)
@@ -128,9 +209,7 @@ def _frames(container: Any, track: Any, path: Path, flaws: Flaws) -> Iterator[tu
                 # Whole frames are lost, and a time stamp may be rounded to a millisecond.
                 whole = round(lost / frame.samples) * frame.samples
                 lost = whole if abs(lost - whole) <= 1.5 * track.time_base * rate - 1 else lost
-            if lost or failed:
-                flaws.gaps.append((samples / rate, (samples + lost) / rate))
-            yield lost, frame
+            yield lost, failed, frame
             samples, due = samples + lost + frame.samples, time + frame.samples / rate
             failed = False
         passed = passed or range(packet.pos or 0, packet.pos or 0)

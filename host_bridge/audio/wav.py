@@ -9,7 +9,8 @@ import struct
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from host_bridge.audio.decoder import cut_short, damaged
+from host_bridge.audio.bwf import Metadata
+from host_bridge.audio.decoder import damaged
 from host_bridge.audio.pcm import Pcm, PcmDecoder
 from host_bridge.audio.speakers import USUAL_MASKS
 from host_bridge.system.storage import file_errors, file_size
@@ -23,7 +24,7 @@ RIFF_BYTES = 2**32 - 1
 
 _INTEGER, _FLOAT, _MP3, _EXTENSIBLE = 1, 3, 0x55, 0xFFFE
 _GUID_TAIL = bytes.fromhex("000000001000800000aa00389b71")
-_BEXT = struct.Struct("<256x32s50xQH254x")  # originator, time stamp, version
+_B_FORMAT_GUID_TAIL = bytes.fromhex("00002107d3118644c8c1ca000000")
 _CHUNK_NAME = re.compile(rb"[A-Za-z0-9_][A-Za-z0-9_ .-]{2}[A-Za-z0-9_ .\0-]")
 _METADATA = re.compile(rb"LIST|cue |smpl|bext|iXML|id3 |ID3[ \x02-\x04]|JUNK|APETAGEX")
 _FILLING_BYTES = 4096
@@ -62,6 +63,8 @@ class WavFile:
     path: Path
     chunks: list[tuple[bytes, int, int]] = field(default_factory=list)
     """The name, offset and size of each."""
+    cut_short: bool = False
+    """Whether it ends before the audio that it states."""
 
     @classmethod
     def scan(cls, path: Path) -> "WavFile":
@@ -89,9 +92,10 @@ class WavFile:
         return int.from_bytes(self.chunk(b"fmt ")[4:8], "little")
 
     @property
-    def time_stamp(self) -> int | None:
-        stamp = self.chunk(b"bext")[338:346]
-        return int.from_bytes(stamp, "little") if len(stamp) == 8 else None
+    def metadata(self) -> Metadata:
+        layout = self.chunk(b"fmt ")
+        b_format = _is_extensible(layout) and layout[26:40] == _B_FORMAT_GUID_TAIL
+        return Metadata(self.chunk(b"bext"), self.chunk(b"iXML"), b_format)
 
     def decoder(self) -> PcmDecoder | None:
         """Open the audio, or return None if it is compressed."""
@@ -133,7 +137,8 @@ class WavFile:
             placeholder = any(abs(stated - most) <= 2**16 for most in (2**31, 2**32))
         after = offset + stated
         if after > end and not placeholder and riff + 8 != end:
-            raise cut_short(self.path)
+            self.cut_short = True
+            return end - offset
         if after <= end and any(self._audio_ends(after + pad, end) for pad in {0, stated % 2}):
             return stated
         # A recorder stopped before it updated the header, or a tool wrote it wrongly.
@@ -169,20 +174,21 @@ def header(
     samples: int,
     time_stamp: int | None,
     channel_mask: int = 0,
+    metadata: Metadata | None = None,
 ) -> bytes:
     """Return all that precedes the samples. Its size is the same for any number of them."""
-    frame = channels * pcm.width
+    frame, metadata = channels * pcm.width, metadata or Metadata()
     tag = _FLOAT if pcm.floating else _INTEGER
     layout = struct.pack("<HIIHH", channels, sample_rate, sample_rate * frame, frame, pcm.bits)
-    if channels > 2 or channel_mask not in (0, USUAL_MASKS[channels]):
-        extension = struct.pack("<HHIH", 22, pcm.bits, channel_mask, tag) + _GUID_TAIL
+    if channels > 2 or channel_mask not in (0, USUAL_MASKS[channels]) or metadata.b_format:
+        guid = _B_FORMAT_GUID_TAIL if metadata.b_format else _GUID_TAIL
+        extension = struct.pack("<HHIH", 22, pcm.bits, channel_mask, tag) + guid
         chunks = _chunk(b"fmt ", struct.pack("<H", _EXTENSIBLE) + layout + extension)
     else:
         chunks = _chunk(b"fmt ", struct.pack("<H", tag) + layout + b"\0\0" * pcm.floating)
     if pcm.floating:
         chunks += _chunk(b"fact", struct.pack("<I", min(samples, RIFF_BYTES)))
-    if time_stamp is not None and 0 <= time_stamp < 2**64:
-        chunks += _chunk(b"bext", _BEXT.pack(b"sepplugin", time_stamp, 1))
+    chunks += b"".join(_chunk(*each) for each in metadata.chunks(time_stamp).items())
     data = samples * frame
     riff = len(b"WAVE") + 36 + len(chunks) + 8 + data + data % 2
     if riff < RIFF_BYTES:
@@ -195,4 +201,4 @@ def header(
 
 
 def _chunk(name: bytes, content: bytes) -> bytes:
-    return struct.pack("<4sI", name, len(content)) + content
+    return struct.pack("<4sI", name, len(content)) + content + bytes(len(content) % 2)

@@ -11,6 +11,7 @@ import numpy as np
 import soundfile
 
 from host_bridge.audio import wav
+from host_bridge.audio.bwf import Metadata
 from host_bridge.audio.formats import find_format
 from host_bridge.audio.pcm import Pcm
 from host_bridge.audio.reader import open_audio
@@ -28,10 +29,10 @@ class AudioWriter:
     """Use with `with`: the file appears at `path` when that ends well, and else not at all.
 
     `time_stamp` is the first sample's place on the timeline, in samples; only WAV keeps it, and
-    only if it is not negative. WAV alone keeps `channel_mask`, too. `samples` is the length to
-    expect, so that a file which would not fit is refused before the work. `clipped` counts the
-    samples that were over full scale in a format that can't hold them. MP3 is resampled if it
-    lacks `sample_rate`.
+    only if it is not negative. WAV alone keeps `channel_mask` and `metadata`, too. `samples` is the
+    length to expect, so that a file which would not fit is refused before the work. `clipped`
+    counts the samples that were over full scale in a format that can't hold them. MP3 is resampled
+    if it lacks `sample_rate`.
     """
 
     def __init__(
@@ -44,11 +45,13 @@ class AudioWriter:
         time_stamp: int | None = None,
         samples: int | None = None,
         channel_mask: int = 0,
+        metadata: Metadata | None = None,
     ) -> None:
         self.path, self.sample_rate, self.channels = Path(path), sample_rate, channels
         self.clipped = self.written = 0
         self._format, self._time_stamp = find_format(format), time_stamp
         self._expected, self._channel_mask = samples or 0, channel_mask
+        self._metadata = metadata
         self._format.check(sample_rate, channels, self._expected)
 
     def __enter__(self) -> Self:
@@ -89,6 +92,8 @@ class AudioWriter:
     def notes(self) -> list[str]:
         """What the user should know of the file, once it is written."""
         notes = self._format.note_on_rate(self.path.name, self.sample_rate)
+        if self._metadata and self._metadata.b_format and self._format.container != "WAV":
+            notes.append(f"{self.path.name} is not marked as B-format, which only WAV can be.")
         if self.clipped:
             notes.append(
                 f"{self.path.name} is clipped at {self.clipped} samples. "
@@ -108,7 +113,7 @@ class AudioWriter:
     def _wav(self, draft: Path, pcm: Pcm) -> Iterator[_Sink]:
         def header() -> bytes:
             shape = self.sample_rate, self.channels, self.written
-            return wav.header(pcm, *shape, self._time_stamp, self._channel_mask)
+            return wav.header(pcm, *shape, self._time_stamp, self._channel_mask, self._metadata)
 
         with draft.open("wb") as file:
             file.write(header())

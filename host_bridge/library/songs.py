@@ -30,7 +30,7 @@ from sepplugin.marks.roles import words
 GUIDE_SLACK_SECONDS = 10.0
 """A guide whose length is further than this from the song's is another take or edit."""
 SONG_SUFFIXES = SUFFIXES | {
-    ".dsf", ".dff", ".m4p", ".aax", ".mpc", ".tta", ".tak", ".shn", ".dts", ".amr", ".spx", ".ra",
+    ".dsf", ".dff", ".m4p", ".aax", ".mpc", ".tta", ".tak", ".shn", ".dts", ".spx", ".ra",
 }  # fmt: skip
 """With formats that can't be read, so that such a song fails by name and is not passed over."""
 

@@ -88,7 +88,7 @@ class Stems:
         """Yield each stem from the start of the mix on. What readers have to say joins `notes`."""
         with ExitStack() as stack:
             audio = {
-                name: stack.enter_context(open_audio(path, track=self.tracks.get(name, 0)))
+                name: stack.enter_context(open_audio(path, track=self.tracks.get(name)))
                 for name, path in self.paths.items()
             }
             widest = max(audio.values(), key=lambda stem: stem.channels)

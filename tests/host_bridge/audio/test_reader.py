@@ -118,12 +118,24 @@ def test_a_file_written_to_a_pipe_is_read_whole(tmp_path, wav, container):
 
 
 @pytest.mark.parametrize("kind", [*LOSSLESS[:9], *LOSSLESS[10:12], LOSSY[3]], ids="-".join)
-def test_a_truncated_wav_aiff_or_caf_is_refused_on_opening(tmp_path, files, kind, capfd):
-    data = files[kind].read_bytes()
-    (tmp_path / "cut").write_bytes(data[: len(data) * 2 // 3])
-    with pytest.raises(InputError, match=r"cut is .*truncated"):
-        open_audio(tmp_path / "cut", 0, 1)
+def test_a_truncated_wav_aiff_or_caf_is_read_as_far_as_it_goes(tmp_path, files, kind, capfd):
+    data, whole = files[kind].read_bytes(), read_all(files[kind])
+    (tmp_path / "cut").write_bytes(data[: len(data) * 2 // 3 + 1])
+    with open_audio(tmp_path / "cut") as audio:
+        assert audio.samples / whole.shape[1] == pytest.approx(2 / 3, abs=0.02)
+        same = audio.samples - 2048 * (kind in LOSSY)
+        assert np.array_equal(audio.read(0, same), whole[:, :same])
+        assert "cut is cut short: audio is missing after 0:02." in audio.notes[0]
     assert not capfd.readouterr().err
+
+
+@pytest.mark.parametrize("kind", LOSSLESS[-2:], ids="-".join)
+def test_a_caf_of_open_length_is_read_to_its_end(tmp_path, files, kind):
+    data = files[kind].read_bytes()
+    at = data.index(b"data") + 4
+    (tmp_path / "open.caf").write_bytes(data[:at] + b"\xff" * 8 + data[at + 8 :])
+    with open_audio(tmp_path / "open.caf") as audio:
+        assert np.array_equal(audio.read(0, audio.samples), SONG) and not audio.notes
 
 
 @pytest.mark.parametrize("name", ["a.wav", "a.mp3", "a.au", "a.raw", "a.m4a"])
