@@ -6,14 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
-from host_bridge.audio.id3 import skip_id3
+from host_bridge.audio.id3 import skip_id3, tags_at_end
 from host_bridge.audio.speakers import USUAL_MASKS
 
 STREAMINFO_BYTES = 34
 _SEEKTABLE, _COMMENTS, LAST = 3, 4, 0x80
 _PLACEHOLDER_POINT = b"\xff" * 8 + bytes(10)
 _BLOCKS = 10_000
-_ID3V1_BYTES = 128
 _MASK_COMMENT = re.compile(
     rb"(....)(WAVEFORMATEXTENSIBLE_CHANNEL_MASK=0x[0-9a-f]{1,8})", re.I | re.S
 )
@@ -87,6 +86,5 @@ class FlacFile:
             target.seek(self.frames_offset)
             theirs.seek(other.frames_offset)
             shutil.copyfileobj(theirs, target)
-            ours.seek(max(self.path.stat().st_size - _ID3V1_BYTES, self.frames_offset))
-            if (tail := ours.read()).startswith(b"TAG") and len(tail) == _ID3V1_BYTES:
-                target.write(tail)
+            ours.seek(max(tags_at_end(ours), self.frames_offset))
+            shutil.copyfileobj(ours, target)

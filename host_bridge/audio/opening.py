@@ -94,4 +94,8 @@ def _decoder(
     decoder = open_sndfile(path, head, first)
     if not decoder and Layout.scan(path):  # FFmpeg would take what there is of it, and say nothing
         raise damaged(path)
+    if decoder and head.startswith(b"riff") and (layout := Layout.scan(path)):
+        # libsndfile takes all the rest of a W64 for audio
+        frame = decoder.channels * layout.pcm.width
+        decoder.samples = min(decoder.samples, layout.sound.size // frame)
     return decoder

@@ -11,6 +11,7 @@ from host_bridge.audio.formats import FORMATS
 from host_bridge.audio.layout import Layout
 from host_bridge.audio.pcm import Pcm
 from host_bridge.audio.reader import AudioFile, open_audio
+from host_bridge.audio.stale import renew_chunks, state_length
 from host_bridge.audio.writer import check_finite, sndfile_sink
 from host_bridge.system.storage import StrPath, atomically, file_errors
 from sepplugin.errors import InputError
@@ -23,7 +24,7 @@ _Piece = tuple[int, np.ndarray, np.ndarray]
 
 
 def can_rewrite(path: StrPath) -> bool:
-    """Say whether `path` is FLAC, or uncompressed WAV, RF64, W64, AIFF or CAF."""
+    """Say whether `path` is FLAC, or uncompressed WAV, RIFX, RF64, W64, AIFF or CAF."""
     with file_errors("read", path):
         return _format_of(Path(path)) is not None
 
@@ -31,8 +32,9 @@ def can_rewrite(path: StrPath) -> bool:
 def rewrite(source: StrPath, target: StrPath, blocks: Iterable[np.ndarray], start: int = 0) -> int:
     """Write a copy of `source` that has `blocks` of `(channels, samples)` from sample `start` on.
 
-    Every other chunk is kept byte for byte, and so is each sample that equals the one read from
-    `source`, even where the file is finer than float32. `target` appears whole or not at all.
+    Each sample that equals the one read from `source` is kept byte for byte, even where the file
+    is finer than float32. So is every other chunk, but for those that `stale` brings up to date.
+    `target` appears whole or not at all.
     Return how many of the new samples were clipped.
     """
     source, target = Path(source), Path(target)
@@ -55,10 +57,11 @@ def rewrite(source: StrPath, target: StrPath, blocks: Iterable[np.ndarray], star
                     yield first, new, changed
                     first += len(new)
 
-        with atomically(target) as draft:
+        with atomically(target, like=source) as draft:
             if isinstance(kind, Layout):
                 shutil.copyfile(source, draft)
-                _patch(draft, kind, pieces(start))
+                if _patch(draft, kind, audio, pieces(start)):
+                    renew_chunks(source, draft, kind)
             else:
                 _encode_again(kind, audio, draft, pieces(start))
     return clipped
@@ -71,19 +74,25 @@ def _format_of(path: Path) -> Layout | FlacFile | None:
     return Layout.scan(path)
 
 
-def _patch(path: Path, layout: Layout, pieces: Iterable[_Piece]) -> None:
+def _patch(path: Path, layout: Layout, audio: AudioFile, pieces: Iterable[_Piece]) -> bool:
+    """Write the new samples, and return whether any of them differs from the old."""
+    differs = False
     with path.open("r+b") as file:
         for first, new, changed in pieces:
             data = layout.encode(new)
             offset = file.seek(layout.offset + first * data[0].size)
             old = np.frombuffer(file.read(data.size), np.uint8).reshape(data.shape)
             file.seek(offset)
-            file.write(np.where(changed[..., None], data, old).tobytes())
+            file.write(patched := np.where(changed[..., None], data, old).tobytes())
+            differs = differs or patched != old.tobytes()
+        state_length(file, layout, audio.samples, audio.channels)
+    return differs
 
 
 def _encode_again(flac: FlacFile, audio: AudioFile, draft: Path, pieces: Iterable[_Piece]) -> None:
     frames, done, any_changed = draft.with_suffix(".frames"), 0, False
     try:
+        frames.touch(0o600)
         with sndfile_sink(frames, "FLAC", Pcm(flac.bits), audio.sample_rate, audio.channels) as put:
 
             def keep(start: int, stop: int) -> None:

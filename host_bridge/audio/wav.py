@@ -65,10 +65,12 @@ class WavFile:
     """The name, offset and size of each."""
     cut_short: bool = False
     """Whether it ends before the audio that it states."""
+    origin: int = 0
+    """Where it begins in the file. Offsets count from here."""
 
     @classmethod
-    def scan(cls, path: Path) -> "WavFile":
-        wav, end, offset = cls(path), file_size(path), 12
+    def scan(cls, path: Path, origin: int = 0) -> "WavFile":
+        wav, end, offset = cls(path, origin=origin), file_size(path) - origin, 12
         while offset + 8 <= end and len(wav.chunks) < CHUNKS:
             name, size = struct.unpack("<4sI", wav._read(offset, 8))
             offset += 8
@@ -106,7 +108,7 @@ class WavFile:
         if not (pcm := sample_format(layout)):
             return None
         channels, rate, frame = struct.unpack_from("<2xHI4xH", layout)
-        offset, size = data[0]
+        offset, size = self.origin + data[0][0], data[0][1]
         mask = int.from_bytes(layout[20:24], "little") if _is_extensible(layout) else 0
         return PcmDecoder(self.path.open("rb"), offset, pcm, rate, channels, size // frame, mask)
 
@@ -119,7 +121,7 @@ class WavFile:
 
     def _read(self, offset: int, size: int) -> bytes:
         with file_errors("read", self.path), self.path.open("rb") as file:
-            file.seek(offset)
+            file.seek(self.origin + offset)
             return file.read(size)
 
     def _chunk_starts(self, offset: int, end: int) -> bool:

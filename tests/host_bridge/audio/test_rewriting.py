@@ -1,5 +1,7 @@
+import hashlib
 import struct
 
+import mutagen.apev2
 import mutagen.flac
 import numpy as np
 import pytest
@@ -16,12 +18,14 @@ UNCOMPRESSED = [
     *(("WAV", kind, "FILE") for kind in ("PCM_U8", "PCM_16", "PCM_24", "PCM_32", "DOUBLE")),
     *(("AIFF", kind, "FILE") for kind in ("PCM_S8", "PCM_U8", "PCM_24", "FLOAT", "DOUBLE")),
     *(("AIFF", kind, "LITTLE") for kind in ("PCM_16", "PCM_24")),
+    *(("WAV", kind, "BIG") for kind in ("PCM_U8", "PCM_24", "FLOAT")),
     ("WAVEX", "FLOAT", "FILE"),
     ("RF64", "PCM_24", "FILE"),
     ("W64", "PCM_24", "FILE"),
     ("CAF", "PCM_24", "FILE"),
     ("CAF", "FLOAT", "LITTLE"),
 ]
+ID3 = b"ID3\3\0\0\0\0\0\x0b" + bytes(11)
 FLAC = [("FLAC", kind, "FILE") for kind in ("PCM_S8", "PCM_16", "PCM_24")]
 
 
@@ -93,7 +97,7 @@ def test_a_flac_keeps_its_blocks_and_tags_but_not_stale_seek_points(tmp_path):
     tagged.add_picture(picture)
     tagged.metadata_blocks.append(mutagen.flac.SeekTable(struct.pack(">QQH", 0, 0, 4096)))
     tagged.save()
-    front, back = b"ID3\3\0\0\0\0\0\x0a" + bytes(10), b"TAGtitle".ljust(128)
+    front, back = ID3, b"TAGtitle".ljust(128)
     old.write_bytes(front + old.read_bytes() + back)
     rewrite(old, new, [np.full((2, len(NOISE)), 0.5)])
     assert new.read_bytes().startswith(front) and new.read_bytes().endswith(back)
@@ -128,3 +132,97 @@ def test_bad_samples_leave_nothing_behind(tmp_path, container, block):
     with pytest.raises(ValueError, match=r"NaN|outside|expected"):
         rewrite(old, new, [block])
     assert list(tmp_path.iterdir()) == [old]
+
+
+def silenced(old, new):
+    """Rewrite all of a file with silence but for one sample, and return the new bytes."""
+    audio = np.zeros_like(read_all(old))
+    audio[1, 7] = -0.5
+    rewrite(old, new, [audio])
+    assert np.array_equal(read_all(new), audio)
+    return new.read_bytes()
+
+
+@pytest.mark.parametrize("container", ["WAV", "RF64", "W64", "AIFF", "CAF"])
+def test_pcm_behind_an_id3_tag_is_changed_in_place(tmp_path, container):
+    old, new = make(tmp_path, container, "PCM_24")
+    plain = silenced(old, new)
+    old.write_bytes(ID3 + old.read_bytes())
+    assert silenced(old, new) == ID3 + plain
+
+
+def test_a_chunk_after_the_audio_of_a_w64_is_no_audio(tmp_path):
+    old, new = make(tmp_path, "W64", "PCM_16")
+    data, chunk = old.read_bytes(), b"list".ljust(16, b"?") + struct.pack("<Q", 64) + b"take" * 10
+    data += bytes(-len(data) % 8) + chunk
+    old.write_bytes(data[:16] + struct.pack("<Q", len(data)) + data[24:])
+    assert read_all(old).shape[1] == len(NOISE)
+    assert silenced(old, new).endswith(chunk)
+
+
+@pytest.mark.parametrize("before", [b"", ID3], ids=["plain", "id3"])
+@pytest.mark.parametrize(
+    ("container", "endian", "lengths"),
+    [  # each length: the name that it follows, how far behind, and what stands there instead
+        ("WAV", "FILE", [(b"RIFF", 4, b"\x24\0\0\0"), (b"data", 4, bytes(4))]),
+        ("WAV", "FILE", [(b"RIFF", 4, b"\xff" * 4), (b"data", 4, b"\xff" * 4)]),
+        ("WAV", "FILE", [(b"RIFF", 4, b"\xb4\x01\0\0"), (b"data", 4, b"\x90\x01\0\0")]),
+        ("WAV", "BIG", [(b"RIFX", 4, b"\x7f" * 4), (b"data", 4, b"\x7f" * 4)]),
+        ("WAVEX", "FILE", [(b"RIFF", 4, bytes(4)), (b"fact", 8, bytes(4)), (b"data", 4, bytes(4))]),
+        ("RF64", "FILE", [(b"ds64", 8, bytes(24))]),
+        ("W64", "FILE", [(b"riff", 16, bytes(8)), (b"data", 16, b"\x18" + bytes(7))]),
+        ("AIFF", "FILE", [(b"FORM", 4, bytes(4)), (b"COMM", 10, bytes(4)), (b"SSND", 4, bytes(4))]),
+        ("CAF", "FILE", [(b"data", 4, b"\xff" * 8)]),
+    ],
+)
+def test_an_unfinished_header_is_finished(tmp_path, container, endian, lengths, before):
+    old, new = make(tmp_path, container, "PCM_16", endian)
+    finished, data = silenced(old, new), bytearray(old.read_bytes())
+    for name, behind, value in lengths:
+        at = data.index(name) + behind
+        data[at : at + len(value)] = value
+    old.write_bytes(before + data)
+    assert silenced(old, new) == before + finished
+
+
+@pytest.mark.parametrize(
+    ("container", "endian", "name", "skip", "entry"),
+    [
+        ("WAV", "FILE", b"PEAK", 16, "<fI"),
+        ("WAV", "BIG", b"PEAK", 16, ">fI"),
+        ("AIFF", "FILE", b"PEAK", 16, ">fI"),
+        ("CAF", "FILE", b"peak", 16, ">fQ"),
+    ],
+)
+def test_the_peaks_are_those_of_the_new_samples(tmp_path, container, endian, name, skip, entry):
+    data = silenced(*make(tmp_path, container, "FLOAT", endian))
+    peaks = struct.unpack_from(entry + entry[1:], data, data.index(name) + skip)
+    assert peaks == (0, 0, 0.5, 7)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_checksum_follows_the_samples_and_overviews_go(tmp_path, order):
+    def wav(samples, overview):
+        chunks = {b"MD5 ": hashlib.md5(samples).digest()[::order], b"data": samples}
+        chunks = [(b"fmt ", struct.pack("<HHIIHH", 1, 1, RATE, 2 * RATE, 2, 16)), *chunks.items()]
+        body = b"".join(n + struct.pack("<I", len(c)) + c for n, c in [*chunks, *overview])
+        return b"RIFF" + struct.pack("<I", len(body) + 4) + b"WAVE" + body
+
+    old, new = tmp_path / "old", tmp_path / "new"
+    old.write_bytes(wav(b"\1\2" * 50, [(b"LGWV", b"peaks."), (b"levl", b"envelope")]))
+    rewrite(old, new, [read_all(old)])
+    assert new.read_bytes() == old.read_bytes()
+    rewrite(old, new, [np.full((1, 50), 0.5)])
+    assert new.read_bytes() == wav(b"\0\x40" * 50, [(b"JUNK", bytes(6)), (b"JUNK", bytes(8))])
+
+
+@pytest.mark.parametrize("container", ["FLAC", "WAV", "AIFF", "W64"])
+@pytest.mark.parametrize("last", [b"", b"TAGtitle".ljust(128)], ids=["alone", "before id3v1"])
+def test_an_ape_tag_stays(tmp_path, container, last):
+    old, new = make(tmp_path, container, "PCM_16")
+    size, tag = old.stat().st_size, mutagen.apev2.APEv2()
+    tag["Title"] = "Take 3"
+    tag.save(old)
+    tags = old.read_bytes()[size:] + last
+    old.write_bytes(old.read_bytes() + last)
+    assert silenced(old, new).endswith(tags)
