@@ -17,6 +17,7 @@ from threadpoolctl import ThreadpoolController
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_NAME = "sepplugin-block"
 _lock = threading.Lock()
 _blas_limit = ExitStack()
 _blas_users = 0
@@ -38,10 +39,10 @@ def frame_blocks(frames: int, size: int = 128) -> list[slice]:
 
 
 def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """Return `work(item)` for each item. `work` must not itself call `in_parallel`."""
+    """Return `work(item)` for each item. Inside another such call, they are done in turn."""
     items, cores = list(items), core_count()
     with serial_blas():
-        if cores == 1 or len(items) == 1:
+        if cores == 1 or len(items) == 1 or threading.current_thread().name.startswith(_NAME):
             return [work(item) for item in items]
         return list(_pool(cores, os.getpid()).map(work, items))
 
@@ -71,4 +72,4 @@ def _controller() -> ThreadpoolController:
 @cache
 def _pool(cores: int, process: int) -> ThreadPoolExecutor:
     """Return the pool of this `process`: threads don't survive a fork."""
-    return ThreadPoolExecutor(cores, thread_name_prefix="sepplugin")
+    return ThreadPoolExecutor(cores, thread_name_prefix=_NAME)

@@ -11,20 +11,21 @@ import numpy as np
 from sepplugin.dsp.filters import moving
 from sepplugin.dsp.stft import power
 from sepplugin.marks.shapes import Grid
-from sepplugin.methods.auto import tuning
 from sepplugin.runtime.threads import frame_blocks, in_parallel
 
 
 class Bands:
     """The powers of a complex `spectrum` on `grid`, which is the recording's divided by `scale`.
 
-    All arrays are `(..., frames, bands)`.
+    Bands are single bins up to about 1.6 times `knee_hz`. All arrays are `(..., frames, bands)`.
     """
 
-    def __init__(self, spectrum: np.ndarray, grid: Grid, scale: float = 1.0) -> None:
+    def __init__(
+        self, spectrum: np.ndarray, grid: Grid, scale: float = 1.0, knee_hz: float = 2500.0
+    ) -> None:
         hertz, edges = grid.frequencies, [0]
         while edges[-1] < len(hertz):
-            edges.append(edges[-1] + max(1, int((hertz[edges[-1]] / tuning.KNEE_HZ) ** 1.5)))
+            edges.append(edges[-1] + max(1, int((hertz[edges[-1]] / knee_hz) ** 1.5)))
         self.spectrum = spectrum
         self.edges = np.array([*edges[:-1], len(hertz)])
         self.widths = np.diff(self.edges).astype(np.float32)

@@ -1,8 +1,6 @@
 """The default method's one table of tuning. docs/quality.md shows what each part adds."""
 
 WINDOW_MS = 116.0
-KNEE_HZ = 2500.0
-"""Bands are single bins up to about 1.6 times this, and then widen."""
 
 # Priors
 RANGE_ORDER = 6
