@@ -17,11 +17,11 @@ import sepplugin
 from benchmarks.corpus import Item, items
 from benchmarks.noises import write_sets
 from benchmarks.page import publish, table
+from sepplugin.dsp.bands import Bands
 from sepplugin.evaluation.metrics import sdr
 from sepplugin.evaluation.references import references
 from sepplugin.marks import Marks
 from sepplugin.methods.auto import method, priors, tuning
-from sepplugin.methods.auto.bands import Bands
 from sepplugin.methods.auto.detector import Detector
 from sepplugin.methods.auto.mark_prior import MarkPrior
 from sepplugin.scene import Stems

@@ -7,12 +7,12 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from sepplugin.dsp.grid import Grid
 from sepplugin.dsp.masks import masks
 from sepplugin.dsp.stft import Deferred, Stft
 from sepplugin.learning.templates import Templates
 from sepplugin.marks import Marks
 from sepplugin.marks.claims import Claims
-from sepplugin.marks.shapes import Grid
 from sepplugin.runtime.progress import Progress
 from sepplugin.settings import Settings
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sepplugin.dsp.grid import Grid
 from sepplugin.dsp.masks import masks
 from sepplugin.dsp.stft import Stft, power
 from sepplugin.marks import Marks
 from sepplugin.marks.claims import Claims
-from sepplugin.marks.shapes import Grid
 
 _WINDOW_MS = 93.0
 _LEAK = 1e-4

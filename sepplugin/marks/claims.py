@@ -4,8 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from sepplugin.dsp.grid import Grid
 from sepplugin.marks.schema import Claim, Mark, Marks, Span
-from sepplugin.marks.shapes import Grid, cover
+from sepplugin.marks.shapes import cover
 
 REACH_SECONDS = 0.25
 """An only-marked source is silent this far from its marks."""

@@ -1,49 +1,17 @@
 """Which cells of a time-frequency grid a mark covers."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
+from sepplugin.dsp.grid import Grid, between, to_octaves
 from sepplugin.marks.schema import Box, Mark, Pitch, Polygon, Span, Stroke
 
-_LOWEST_HZ = 1.0
 _PITCH_TOLERANCE = 0.015
 """How far a harmonic may lie from a drawn line, as a share of its frequency: a quarter semitone."""
 
 Cover = tuple[slice, slice, np.ndarray]
 """Frames, bins, and a mask over those that may need broadcasting."""
-
-
-@dataclass(frozen=True)
-class Grid:
-    """Rising cell centres in seconds and hertz; `step` is the time from one frame to the next."""
-
-    times: np.ndarray
-    frequencies: np.ndarray
-    step: float
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.times), len(self.frequencies)
-
-    @cached_property
-    def octaves(self) -> np.ndarray:
-        return _octaves(self.frequencies)
-
-    def frames(self, start: float, end: float) -> slice:
-        """Return the frames from `start` to `end`. A shorter mark than a frame still gets one."""
-        return _between(self.times, start, end, self.step)
-
-    def bins(self, low: float, high: float) -> slice:
-        at = min(int(np.searchsorted(self.frequencies, low)), len(self.frequencies) - 1)
-        return _between(self.frequencies, low, high, self.widths[at])
-
-    @cached_property
-    def widths(self) -> np.ndarray:
-        """The spacing of the bins, in hertz."""
-        return np.gradient(self.frequencies)
 
 
 def cover(mark: Mark, grid: Grid) -> Cover:
@@ -69,16 +37,6 @@ def pitch_line(mark: Pitch, grid: Grid) -> tuple[slice, np.ndarray]:
     return frames, 2 ** np.interp(grid.times[frames], times, np.log2(hertz))
 
 
-def _between(centres: np.ndarray, low: float, high: float, spacing: float) -> slice:
-    slack = max(0.0, spacing - (high - low)) / 2
-    first = np.searchsorted(centres, low - slack, "left")
-    return slice(int(first), int(np.searchsorted(centres, high + slack, "right")))
-
-
-def _octaves(hertz: np.ndarray) -> np.ndarray:
-    return np.log2(np.maximum(hertz, _LOWEST_HZ))
-
-
 def _harmonics(mark: Pitch, grid: Grid) -> Cover:
     frames, pitch = pitch_line(mark, grid)
     pitch = pitch[:, None]
@@ -93,10 +51,10 @@ def _stroke(mark: Stroke, grid: Grid) -> Cover:
     radius = max(mark.brush_seconds, grid.step) / 2
     frames = grid.frames(times.min() - radius, times.max() + radius)
     x, mask = grid.times[frames], np.zeros((frames.stop - frames.start, grid.shape[1]), bool)
-    points = list(zip(times, _octaves(hertz), strict=True))
+    points = list(zip(times, to_octaves(hertz), strict=True))
     heights = np.maximum(mark.brush_octaves, np.gradient(grid.octaves)) / 2
     for (t0, o0), (t1, o1) in pairwise(points[:1] + points if len(x) else []):
-        rows = _between(x, min(t0, t1) - radius, max(t0, t1) + radius, 0)
+        rows = between(x, min(t0, t1) - radius, max(t0, t1) + radius, 0)
         near = abs(grid.octaves - (o0 + o1) / 2) <= abs(o1 - o0) / 2 + heights
         dx, dy = (x[rows, None] - t0) / radius, (grid.octaves[near] - o0) / heights[near]
         run, rise = (t1 - t0) / radius, (o1 - o0) / heights[near]
@@ -111,7 +69,7 @@ def _polygon(mark: Polygon, grid: Grid) -> Cover:
     frames = grid.frames(times.min(), times.max())
     x = grid.times[frames]
     crossings = np.zeros((len(x), grid.shape[1] + 1), np.int32)
-    points = list(zip(times, _octaves(hertz), strict=True))
+    points = list(zip(times, to_octaves(hertz), strict=True))
     for (t0, o0), (t1, o1) in pairwise(points + points[:1] if len(x) else []):
         rows = np.arange(*np.searchsorted(x, sorted((t0, t1))))
         if len(rows):

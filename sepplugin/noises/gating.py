@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sepplugin.dsp.grid import Grid
 from sepplugin.dsp.lazy import Derived
 from sepplugin.dsp.recording import Recording, read_padded
 from sepplugin.dsp.stft import Stft
 from sepplugin.marks import Mark, Span
 from sepplugin.marks.claims import keep_to_marks
-from sepplugin.marks.shapes import Grid, cover
+from sepplugin.marks.shapes import cover
 from sepplugin.sources import Source
 
 _FADE_SECONDS, _WINDOW_MS = 0.005, 46.0

@@ -3,15 +3,15 @@
 from collections.abc import Iterable, Sequence
 
 from sepplugin.dsp import stretches
+from sepplugin.dsp.bands import Bands
+from sepplugin.dsp.grid import Grid
 from sepplugin.dsp.recording import Recording, check_size
 from sepplugin.dsp.stft import Stft
 from sepplugin.errors import InputError
 from sepplugin.marks import Box, Marks, find_source
 from sepplugin.marks.claims import Claims, sounding_marks
 from sepplugin.marks.excerpts import around_marks
-from sepplugin.marks.shapes import Grid
 from sepplugin.methods.auto import tuning
-from sepplugin.methods.auto.bands import Bands
 from sepplugin.methods.auto.detector import Detector, marked_cells
 from sepplugin.methods.auto.roles import steady_spectrum
 from sepplugin.pipeline.spectra import Spectra

@@ -7,12 +7,12 @@ from os import PathLike
 import numpy as np
 from scipy.ndimage import uniform_filter
 
+from sepplugin.dsp.grid import Grid
 from sepplugin.dsp.masks import masks
 from sepplugin.dsp.recording import Clip, read_padded
 from sepplugin.dsp.stft import OVERLAP, Stft, power
 from sepplugin.marks import CLAIMS, Box, Mark, Marks
 from sepplugin.marks.claims import Claims
-from sepplugin.marks.shapes import Grid
 from sepplugin.marks.spans import spans
 
 _WINDOW_MS = 64.0

@@ -8,10 +8,10 @@ and the real and imaginary parts of the cross-spectrum.
 import numpy as np
 from numpy import float32
 
+from sepplugin.dsp.bands import Bands, blur
 from sepplugin.dsp.filters import gaussian
 from sepplugin.dsp.stft import Deferred
 from sepplugin.methods.auto import tuning
-from sepplugin.methods.auto.bands import Bands, blur
 from sepplugin.runtime.jit import kernel
 from sepplugin.runtime.threads import frame_blocks, in_parallel
 

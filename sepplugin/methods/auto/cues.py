@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sepplugin.dsp.bands import Bands, blur
 from sepplugin.dsp.filters import moving
-from sepplugin.methods.auto.bands import Bands, blur
 from sepplugin.runtime.threads import frame_blocks, in_parallel
 
 _REPEATS, _REPEAT_SECONDS = 8, 0.7

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sepplugin.dsp.bands import Bands, blur
 from sepplugin.dsp.filters import gaussian, runs_of
 from sepplugin.dsp.harmonics import smooth_envelopes
 from sepplugin.marks.claims import Claims
 from sepplugin.methods.auto import tuning
-from sepplugin.methods.auto.bands import Bands, blur
 
 _PROFILE_SIZE, _SMOOTH_OCTAVES, _TINY = 32, 0.1, np.float32(1e-20)
 _ADJOINING_SECONDS = 0.2

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sepplugin.dsp.bands import Bands, blur
 from sepplugin.dsp.masks import masks
 from sepplugin.methods.auto import tuning
-from sepplugin.methods.auto.bands import Bands, blur
 from sepplugin.methods.auto.detector import Detector, marked_cells
 from sepplugin.methods.auto.priors import Priors
 from sepplugin.methods.auto.roles import steady_spectrum

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from sepplugin.dsp.bands import Bands
 from sepplugin.methods.auto import guides, tuning
-from sepplugin.methods.auto.bands import Bands
 from sepplugin.methods.auto.cues import Cues
 from sepplugin.methods.auto.positions import Positions
 from sepplugin.scene import Scene

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from sepplugin.dsp.bands import Bands
 from sepplugin.dsp.filters import gaussian
 from sepplugin.dsp.masks import masks
 from sepplugin.dsp.stft import power
 from sepplugin.learning.templates import Templates
 from sepplugin.marks.claims import Claims
 from sepplugin.methods.auto import tuning
-from sepplugin.methods.auto.bands import Bands
 from sepplugin.scene import Scene, Stems
 from sepplugin.solver.fit import Schedule, Solver
 from sepplugin.solver.model import Model

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sepplugin.dsp.grid import Grid
 from sepplugin.marks import Marks, Pitch
-from sepplugin.marks.shapes import Grid, pitch_line
+from sepplugin.marks.shapes import pitch_line
 
 STEPS_PER_OCTAVE = 60
 PITCHES = 27.5 * 2 ** (np.arange(7 * STEPS_PER_OCTAVE + 1) / STEPS_PER_OCTAVE)

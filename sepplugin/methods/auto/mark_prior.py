@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sepplugin.dsp.bands import Bands
 from sepplugin.marks import Marks, Span
 from sepplugin.marks.claims import Claims
 from sepplugin.methods.auto import tuning
-from sepplugin.methods.auto.bands import Bands
 from sepplugin.runtime.threads import in_parallel
 from sepplugin.scene import Stems
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sepplugin.dsp.bands import Bands
 from sepplugin.dsp.harmonics import smooth_envelopes
 from sepplugin.methods.auto import tuning
-from sepplugin.methods.auto.bands import Bands
 from sepplugin.methods.auto.lines import PITCHES, STEPS_PER_OCTAVE, Lines
 from sepplugin.methods.auto.pitch import excitations, random_envelope
 from sepplugin.models.choices import chosen_part

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sepplugin.dsp.bands import Bands, high_pass
 from sepplugin.dsp.filters import gaussian
 from sepplugin.dsp.harmonics import combs, smooth_envelopes
 from sepplugin.marks import Marks
 from sepplugin.marks.roles import Role, compass
 from sepplugin.methods.auto import tuning
-from sepplugin.methods.auto.bands import Bands, high_pass
 from sepplugin.methods.auto.lines import PITCHES, STEPS_PER_OCTAVE, Lines
 from sepplugin.methods.auto.priors import Priors
 from sepplugin.methods.auto.viterbi import viterbi

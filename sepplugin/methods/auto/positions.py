@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sepplugin.dsp.bands import Bands, blur
 from sepplugin.dsp.filters import gaussian, moving
 from sepplugin.methods.auto import tuning
-from sepplugin.methods.auto.bands import Bands, blur
 
 _DEGREES, _NEAR = 180, np.radians(3)
 

@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
+from sepplugin.dsp.bands import high_pass
 from sepplugin.marks import Marks, Pitch, Span
 from sepplugin.marks.claims import Claims
 from sepplugin.marks.roles import Role, compass, words
 from sepplugin.methods.auto import tuning
-from sepplugin.methods.auto.bands import high_pass
 from sepplugin.methods.auto.features import Features
 from sepplugin.methods.auto.lines import Lines
 from sepplugin.methods.auto.mark_prior import MarkPrior

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sepplugin.dsp.bands import Bands, blur
 from sepplugin.marks import Marks, Pitch
 from sepplugin.marks.claims import Claims
 from sepplugin.marks.roles import Role, is_backing, is_player, is_telling, words
 from sepplugin.methods.auto import tuning
-from sepplugin.methods.auto.bands import Bands, blur
 from sepplugin.methods.auto.detector import marked_cells
 from sepplugin.methods.auto.features import Features
 from sepplugin.methods.auto.lines import Lines

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sepplugin.dsp.bands import Bands, blur
 from sepplugin.dsp.filters import gaussian
 from sepplugin.dsp.masks import masks
 from sepplugin.methods.auto import covariance, tuning
-from sepplugin.methods.auto.bands import Bands, blur
 from sepplugin.methods.auto.positions import Positions
 from sepplugin.methods.auto.priors import Priors
 from sepplugin.runtime.threads import frame_blocks, in_parallel

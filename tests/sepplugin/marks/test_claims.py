@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
+from sepplugin.dsp.grid import Grid
 from sepplugin.marks import CLAIMS, Marks
 from sepplugin.marks.claims import Claims
-from sepplugin.marks.shapes import Grid
 from tests.sepplugin.sketches import any_marks, box, path, span
 
 GRID = Grid(np.arange(8.0), np.arange(41) * 100.0, 1.0)

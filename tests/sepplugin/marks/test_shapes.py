@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
+from sepplugin.dsp.grid import Grid
 from sepplugin.marks import Marks
-from sepplugin.marks.shapes import Grid, cover
+from sepplugin.marks.shapes import cover
 from tests.sepplugin.sketches import any_marks, box, path, span
 
 GRID = Grid(np.arange(200) / 50, np.arange(401) * 10.0, 1 / 50)

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
+from sepplugin.dsp.grid import Grid
 from sepplugin.dsp.recording import Clip
 from sepplugin.dsp.stft import Stft, power
 from sepplugin.marks import Marks
-from sepplugin.marks.shapes import Grid, cover
+from sepplugin.marks.shapes import cover
 from sepplugin.marks.wand import Wand
 
 RATE = 16_000

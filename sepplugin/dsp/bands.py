@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from sepplugin.dsp.filters import moving
+from sepplugin.dsp.grid import Grid
 from sepplugin.dsp.stft import power
-from sepplugin.marks.shapes import Grid
 from sepplugin.runtime.threads import frame_blocks, in_parallel
 
 
