@@ -14,7 +14,7 @@ from host_bridge.audio.decoder import Decoder, Flaws, damaged
 from host_bridge.audio.spool import SpooledDecoder
 from host_bridge.audio.stream import BLOCK, Blocks, Stream
 
-CONTAINERS = (b"RIFF", b"RF64", b"riff", b"fLaC", b"OggS", b"FORM", b"caff")
+CONTAINERS = (b"RIFF", b"RIFX", b"RF64", b"riff", b"fLaC", b"OggS", b"FORM", b"caff")
 _UNKNOWN_LENGTH = 2**63 - 1
 _SEEKS_EXACTLY = ("PCM_", "FLOAT", "DOUBLE", "ULAW", "ALAW")
 _RUN_UP = 2**17

@@ -67,6 +67,7 @@ def state_length(file: IO[bytes], layout: Layout, samples: int, channels: int) -
 
 def renew_chunks(old: Path, new: Path, layout: Layout) -> None:
     """Take the peaks and the checksum again, and blank overviews, which a DAW draws anew."""
+    content: bytes | None
     with new.open("r+b") as file:
         for chunk in layout.chunks:
             file.seek(chunk.offset)
