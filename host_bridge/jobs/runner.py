@@ -233,7 +233,7 @@ class _StemFiles:
     def write_projects(self) -> list[Path]:
         if not self.job.projects:
             return []
-        from host_bridge.daws.projects import project_position, write_project
+        from host_bridge.projects import project_position, write_project
 
         drafts, position = self.staging.drafts, project_position(self.job.position, self.audio)
         stems = [(source, drafts / name) for source, name in self.final.items()]

@@ -43,7 +43,7 @@ def command(
 
     Writes a copy of the project, with the original muted and the stems on new tracks below it.
     """
-    from host_bridge.daws.dawproject.round_trip import round_trip
+    from host_bridge.daws.dawproject import round_trip
     from host_bridge.server import default_exchange
 
     output = output or project.parent / f"{project.stem} (stems).dawproject"

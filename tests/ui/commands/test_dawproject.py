@@ -12,10 +12,10 @@ import pytest
 import soundfile
 from click.testing import CliRunner
 
-from host_bridge.daws.dawproject import round_trip
-from host_bridge.daws.dawproject.archive import Archive
-from host_bridge.daws.dawproject.arrangement import Arrangement
-from host_bridge.daws.dawproject.tempo import TempoMap
+from host_bridge.daws import dawproject as round_trip
+from host_bridge.projects.dawproject.archive import Archive
+from host_bridge.projects.dawproject.arrangement import Arrangement
+from host_bridge.projects.dawproject.tempo import TempoMap
 from host_bridge.server import Server, default_exchange
 from tests.fuzzing import cases, damaged, within_limits
 from tests.needs import need_programs

@@ -8,13 +8,13 @@ from xml.etree.ElementTree import Element
 
 from host_bridge.audio import open_audio
 from host_bridge.daws.client import ask
-from host_bridge.daws.dawproject.archive import Archive, flag
-from host_bridge.daws.dawproject.arrangement import Arrangement, Clip, Event
-from host_bridge.daws.dawproject.tracks import StemTracks, mute_track
 from host_bridge.daws.marking import with_labels
 from host_bridge.jobs.job import Job
 from host_bridge.jobs.runner import run_job
 from host_bridge.labels import Label
+from host_bridge.projects.dawproject.archive import Archive, flag
+from host_bridge.projects.dawproject.arrangement import Arrangement, Clip, Event
+from host_bridge.projects.dawproject.tracks import StemTracks, mute_track
 from host_bridge.system.storage import file_errors
 from sepplugin.errors import InputError
 from sepplugin.marks import source_key

@@ -1,5 +1,5 @@
 """Project files that open in a DAW with every stem on its own track, in place."""
 
-from host_bridge.daws.projects.kinds import project_position, write_project
+from host_bridge.projects.kinds import project_position, write_project
 
 __all__ = ["project_position", "write_project"]

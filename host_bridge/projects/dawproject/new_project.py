@@ -6,7 +6,7 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, tostring
 from zipfile import ZipFile
 
-from host_bridge.daws.track import Track
+from host_bridge.projects.track import Track
 from host_bridge.system.storage import atomically, file_errors
 
 _TEMPO = 120

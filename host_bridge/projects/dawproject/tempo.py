@@ -5,7 +5,7 @@ from bisect import bisect_right
 from dataclasses import dataclass
 from xml.etree.ElementTree import Element
 
-from host_bridge.daws.dawproject.archive import number
+from host_bridge.projects.dawproject.archive import number
 from sepplugin.errors import InputError
 
 _BPM = (1, 10_000)

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from xml.etree.ElementTree import Element
 
-from host_bridge.daws.dawproject.archive import DEPTH, flag, number
-from host_bridge.daws.dawproject.tempo import TempoMap, time_unit
+from host_bridge.projects.dawproject.archive import DEPTH, flag, number
+from host_bridge.projects.dawproject.tempo import TempoMap, time_unit
 from sepplugin.errors import InputError
 
 EVENTS = 50_000

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from host_bridge.daws.track import Track
+from host_bridge.projects.track import Track
 from host_bridge.system.storage import write_atomically
 
 _SOURCE_TYPES = {".flac": "FLAC", ".mp3": "MP3"}

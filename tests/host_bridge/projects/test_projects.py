@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from host_bridge.daws.projects import write_project
+from host_bridge.projects import write_project
 from host_bridge.system.storage import file_name
 from sepplugin import InputError
 from tests.needs import need_programs

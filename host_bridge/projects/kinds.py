@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from host_bridge.audio import AudioFile, open_audio
-from host_bridge.daws.dawproject.new_project import write_dawproject
-from host_bridge.daws.projects.rpp import write_rpp
-from host_bridge.daws.track import Track
+from host_bridge.projects.dawproject.new_project import write_dawproject
+from host_bridge.projects.rpp import write_rpp
+from host_bridge.projects.track import Track
 from sepplugin.errors import unknown
 
 KINDS = {"reaper": ("stems.rpp", write_rpp), "dawproject": ("stems.dawproject", write_dawproject)}
