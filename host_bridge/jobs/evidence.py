@@ -38,8 +38,13 @@ class Evidence:
             source: [self._open_example(path) for path in paths]
             for source, paths in by_source(self._job.examples, sources).items()
         }
+        offsets = {
+            permitted: inputs.job.offsets.get(given)
+            for source, paths in self._job.bleed.items()
+            for given, permitted in zip(inputs.job.bleed[source], paths, strict=True)
+        }
         self._bleed = {
-            source: [place(self._keep(open_audio(path)), audio) for path in paths]
+            source: [place(self._keep(open_audio(path)), audio, offsets[path]) for path in paths]
             for source, paths in by_source(self._job.bleed, sources).items()
         }
 
@@ -98,11 +103,14 @@ def by_source(named: Mapping[str, T], sources: Sequence[str]) -> dict[str, T]:
     return {find_source(name, sources): value for name, value in named.items()}
 
 
-def place(track: AudioFile, region: AudioFile) -> Placed:
+def place(track: AudioFile, region: AudioFile, offset: float | None = None) -> Placed:
     """Say where `region` may begin in `track`: by their time stamps, or with the files' starts.
 
-    The stamps of two recorders may be hours apart, so the engine tries each by ear.
+    The stamps of two recorders may be hours apart, so the engine tries each by ear. A host knows
+    the `offset`: how much later the same moment lies in `track` than in the region's file.
     """
+    if offset is not None:
+        return Placed(track, (region.start + offset,))
     starts = [region.start, 0.0]
     if track.time_stamp is not None and region.time_stamp is not None:
         apart = region.time_stamp / region.sample_rate - track.time_stamp / track.sample_rate

@@ -1,5 +1,6 @@
 """The one description of a separation, which every front end builds and the runner carries out."""
 
+import re
 from collections.abc import Iterator, Mapping
 from itertools import chain
 from pathlib import Path
@@ -137,11 +138,13 @@ class Job(BaseModel):
     start: _Time | None = None
     end: _Time | None = None
     position: _Time | None = None
+    clip: tuple[_Time, _Time] | None = None
     sources: _Names[str] = ()
     roles: BySource[Annotated[Role, BeforeValidator(_lower)]] = Field(default_factory=dict)
     guides: BySource[_File] = Field(default_factory=dict)
     examples: BySource[_Several[_File]] = Field(default_factory=dict)
     bleed: BySource[_Several[_File]] = Field(default_factory=dict)
+    offsets: Annotated[dict[_File, _Time], Field(max_length=FILES)] = Field(default_factory=dict)
     neural: _Model = None
     only_marked: Annotated[_Names[str], Field(max_length=limits.SOURCES)] = ()
     settings: dict[str, Any] = Field(default_factory=dict)
@@ -179,8 +182,9 @@ class Job(BaseModel):
 
     @property
     def name(self) -> str:
-        """The recording's name, without its extension."""
-        return self.audio_files[0].stem.strip()
+        """The recording's name, without its extension, or the `%L` of Ardour's left channel."""
+        name = self.audio_files[0].stem.strip()
+        return re.sub(r"(?<=.)%[La]$", "", name) if isinstance(self.audio, tuple) else name
 
     @property
     def inputs(self) -> list[Path]:

@@ -40,6 +40,8 @@ class Result:
     """Of the content that the run read."""
     mix: Path | None = None
     """The stems' sum at the job's `gains`, if it has any. A host puts it in the clip's place."""
+    mix_start: float = 0.0
+    """Where the mix begins, in seconds of the job's audio file."""
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -51,7 +53,7 @@ class Result:
             "samples": self.samples,
             "stems": [{"source": source, "path": str(path)} for source, path in self.stems],
             "dry": [{"source": source, "path": str(path)} for source, path in self.dry],
-            **({"mix": str(self.mix)} if self.mix else {}),
+            **({"mix": str(self.mix), "mix_start": self.mix_start} if self.mix else {}),
             "projects": [str(path) for path in self.projects],
             "notes": self.notes,
             "findings": self.findings,
@@ -84,6 +86,7 @@ def load_result(folder: StrPath) -> Result:
             job=Job.parse(data["job"], folder),
             digest=data.get("digest"),
             mix=folder / _last_part(data["mix"]) if data.get("mix") else None,
+            mix_start=float(data.get("mix_start", 0)),
         )
     except InputError as error:
         raise InputError(f"Can't use {folder / RESULT}: {error}") from None

@@ -14,7 +14,7 @@ from host_bridge.jobs.digests import region_digest
 from host_bridge.jobs.evidence import Evidence, by_source
 from host_bridge.jobs.inputs import Inputs
 from host_bridge.jobs.job import Job, job_marks
-from host_bridge.jobs.mix import mix_blocks
+from host_bridge.jobs.mix import mix_audio, mix_blocks
 from host_bridge.jobs.result import DRY, RESULT, Result, Stem, load_result
 from host_bridge.jobs.staging import Staging
 from host_bridge.labels import write_marks
@@ -79,7 +79,7 @@ def run_inputs(
         inputs.check_unchanged()
         if chains:
             files.apply_effects(stage(progress, separated, 1))
-        files.write_mix()
+        mix_start = files.write_mix(inputs.permitted)
         if separation.found_marks and not staging.is_input(staging.folder / FOUND_MARKS):
             write_marks(staging.path(FOUND_MARKS), separation.found_marks)
         stale = [*_earlier_files(staging.folder), *files.left_by_failed_effects()]
@@ -103,6 +103,7 @@ def run_inputs(
             job=job.updated(marks=[marks], review=False, refits=separation.findings["refits"]),
             digest=digest,
             mix=files.mix and staging.folder / files.mix,
+            mix_start=mix_start,
         )
         write_json(result_draft, result.to_json())
         progress(1.0)
@@ -213,22 +214,28 @@ class _StemFiles:
                 raise EffectError(f"{error} The dry stems are in {self._keep_dry()}") from error
             self.notes += writer.notes
 
-    def write_mix(self) -> None:
+    def write_mix(self, permitted: Job) -> float:
+        """Write the mix if the job asks for one, and return where in the audio file it begins."""
         if not self.mix:
-            return
+            return 0.0
         parts = []
         for source, gain in self._gains.items():
             if source in self.chains:
                 parts += [(self.final[source], gain), (self._exact[source], -1.0)]
             elif gain != 1:
                 parts.append((self._exact[source], gain - 1))
-        with ExitStack() as stack, self._writer(self.mix, "wav") as writer:
+        with ExitStack() as stack:
+            audio = stack.enter_context(mix_audio(permitted, self.audio))
+            writer = stack.enter_context(
+                self._writer(self.mix, "wav", audio.start - self.audio.start)
+            )
             changes = [
                 (stack.enter_context(open_audio(self.staging.drafts / name)), weight)
                 for name, weight in parts
             ]
-            for block in mix_blocks(self.audio, changes):
+            for block in mix_blocks(audio, self.audio, changes, self.job.clip):
                 writer.write(block)
+            return audio.start
 
     def write_projects(self) -> list[Path]:
         if not self.job.projects:
@@ -255,13 +262,13 @@ class _StemFiles:
         with file_errors("write", target):
             return (self.staging.drafts / DRY).rename(target)
 
-    def _writer(self, name: Path, format: str) -> AudioWriter:
+    def _writer(self, name: Path, format: str, later: float = 0) -> AudioWriter:
         return AudioWriter(
             self.staging.drafts / name,
             self.audio.sample_rate,
             self.audio.channels,
             format=format,
-            time_stamp=round(self.position * self.audio.sample_rate),
+            time_stamp=round((self.position + later) * self.audio.sample_rate),
             samples=self.audio.samples,
             channel_mask=self.audio.channel_mask,
         )

@@ -34,7 +34,13 @@ _REPLIES |= {"/sep/place", "/sep/found"}
 _FIELDS = ("sources", "position", "format", "tail", "projects", "only_marked", "neural")
 _STOPPED = "The server has stopped, so this region is closed. Send /sep/open when it is back."
 _RESTARTED = "The server was restarted, so this region is closed. Send /sep/open again."
-_SOURCE_FIELDS = {"fx": "fx", "role": "roles", "guide": "guides", "example": "examples"}
+_SOURCE_FIELDS = {
+    "gain": "gains",
+    "fx": "fx",
+    "role": "roles",
+    "guide": "guides",
+    "example": "examples",
+}
 _SOURCE_FIELDS |= {"bleed": "bleed"}
 
 
@@ -251,8 +257,9 @@ def _change(job: Job, key: str, value: str) -> dict[str, Any]:
     name = name.strip().lower().replace("-", "_")
     if name in _SOURCE_FIELDS and source:
         field = _SOURCE_FIELDS[name]
-        kept = {k: v for k, v in getattr(job, field).items() if source_key(k) != source_key(source)}
-        return {field: kept | ({source: value} if value else {})}
+        given = getattr(job, field) or {}
+        kept = {k: v for k, v in given.items() if source_key(k) != source_key(source)}
+        return {field: kept | ({source: value} if value else {}) or None}
     if name in _FIELDS and not source:
         return {name: value or None}
     if name in PARAMETERS and not source:

@@ -43,3 +43,25 @@ def test_bad_gains_are_refused(tmp_path, take, gains):
     with pytest.raises(InputError, match=r"vocal|gains"):
         run_job(quick_job(take, gains=gains), tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(("clip", "faded"), [((11, 12.5), True), ((11.5, 12), False)])
+def test_the_mix_of_a_clip_has_handles_and_fades_where_the_clip_plays_on(tmp_path, clip, faded):
+    take = write_take(tmp_path / "take.wav", 24)
+    gains = {"vocals": 0, "band": 0}
+    job = quick_job(tmp_path / "take.wav", start=11.5, end=12, clip=clip, gains=gains)
+    result = run_job(job, tmp_path / "out")
+    assert load_result(tmp_path / "out").mix_start == result.mix_start == clip[0] - 10
+    mix, take = read(result.mix), take[:, round(result.mix_start * RATE) :]
+    assert mix.shape[1] == (clip[1] - clip[0] + 20) * RATE
+    first, stop = (round((time - result.mix_start) * RATE) for time in (11.5, 12))
+    for outside in (slice(first), slice(stop, mix.shape[1])):
+        np.testing.assert_array_equal(mix[:, outside], take[:, outside])
+    assert np.abs(mix[:, first + 80 : stop - 81]).max() < 1e-6
+    edges = [first + 40, stop - 41]
+    np.testing.assert_allclose(mix[:, edges], take[:, edges] * faded / 2, atol=1e-6)
+
+
+def test_a_recording_in_one_file_for_each_channel_is_named_without_ardours_suffix():
+    assert quick_job(["song%L.wav", "song%R.wav"]).name == "song"
+    assert quick_job("100%L.wav").name == "100%L"
