@@ -43,7 +43,8 @@ class Timing:
         """
         late, jumps = np.array(self._lateness), np.diff(self._lateness, prepend=0)
         least = max(_LEAST_DROPOUT_SECONDS * self._rate, _LEAST_DROPOUT_TICKS * self._tick)
-        reach = max(round(_SETTLING_SECONDS * self._rate / max(np.mean(self._sizes), 1)), 2)
+        usual_size = max(sum(self._sizes) / len(self._sizes), 1)
+        reach = max(round(_SETTLING_SECONDS * self._rate / usual_size), 2)
         for at in np.flatnonzero((jumps > least) & (jumps < _MOST_DROPOUT_SECONDS * self._rate)):
             before, after = late[max(at - reach, 0) : at], late[at : at + reach]
             if min(len(before), len(after)) < 2 or (step := after.min() - before.max()) <= least:
