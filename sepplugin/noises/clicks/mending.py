@@ -1,0 +1,213 @@
+"""Telling a click's waveform from the music under it.
+
+After Godsill and Rayner, *Digital Audio Restoration* (Springer, 1998): the music is autoregressive,
+and each sample of the click has a variance of its own. Here those samples also drive a resonance,
+as a mouth's or a pickup's, so that a click which rings costs the music only a few of its samples:
+
+    whitener * audio = whitener * resonance * impulses + white noise
+
+The variances and the resonance are those under which the audio is most likely.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from sepplugin.noises.clicks.finding import Click
+from sepplugin.noises.clicks.prediction import impulse_response, predict, white_noise
+
+CONTEXT_SECONDS = 0.06
+"""The music is learned from this much on each side."""
+
+_ORDER_SECONDS, _MOST_ORDER = 0.0058, 512
+_RING_SECONDS, _DECAY_SECONDS = 0.009, 0.0023
+"""The longest that a resonance rings, and its longest time constant."""
+_POLES, _ITERATIONS, _MOST_IMPULSES = 4, 10, 320
+_DEPTH = 5e-4
+"""What lies this far under a click is not worth explaining."""
+_RESONANCE_COST = 10.0
+"""In twice the log likelihood."""
+_SMOOTHING = np.hanning(7)[1:-1]
+
+
+def mend(audio: np.ndarray, trusted: np.ndarray, clicks: Sequence[Click], rate: int) -> np.ndarray:
+    """Take one disturbance out of `audio`, and return it, from its first sample on.
+
+    `clicks` are what it is in each channel that shows it, and `trusted` is false at other ones.
+    A channel is given the waveform that the clearest one holds, at a level of its own, wherever
+    that is all that it needs.
+    """
+    first, stop = min(c.first for c in clicks), max(c.stop for c in clicks)
+    context, ring = round(CONTEXT_SECONDS * rate), round(_RING_SECONDS * rate)
+    around = slice(first - context, stop + context)
+    size, trusted = stop - first, trusted[around].copy()
+    trusted[context : context + size + ring // 3] = False
+    shown = {click.channel: click for click in sorted(clicks, key=lambda c: -c.prominence_db)}
+    out, clearest = np.zeros((len(audio), size + ring)), None
+    for channel in dict.fromkeys([*shown, *range(len(audio))]):
+        samples, click = audio[channel, around], shown.get(channel)
+        if click and click.dropout:
+            gap = click.first - around.start, click.stop - around.start
+            found = _missing(samples, *gap, _whitener(samples, size, trusted, rate))
+            out[channel, click.first - first :][: len(found)] = found
+            continue
+        height = np.ptp(samples[context - 1 : context + size])
+        floor = _DEPTH * height * white_noise(len(samples))
+        whitener = _whitener(samples + floor, size, trusted, rate)
+        error = np.convolve(samples[context - len(whitener) + 1 :], whitener, "valid")
+        if clearest is not None:
+            level, enough = _level(error, np.convolve(whitener, clearest), size)
+            if enough or not click:
+                out[channel] = level * clearest
+                continue
+        if click:
+            found = _ringing(
+                error, whitener, np.full(min(size, _MOST_IMPULSES), height**2 / 9), rate
+            )
+            out[channel, : len(found)] = found
+            clearest = out[channel] if clearest is None else clearest
+    piece = out.astype(np.float32)
+    audio[:, first : stop + ring] -= piece
+    return piece
+
+
+def _level(error: np.ndarray, shape: np.ndarray, size: int) -> tuple[float, bool]:
+    """Return how much of `shape` is surely in `error`, and whether `size` samples hold no more."""
+    error, energy = error[: len(shape)], shape @ shape + 1e-30
+    level = error @ shape / energy
+    left = (error - level * shape)[: size + 32]
+    return level * (level**2 * energy > 25), left @ left < 3 * len(left)
+
+
+def _ringing(
+    error: np.ndarray, whitener: np.ndarray, variances: np.ndarray, rate: int
+) -> np.ndarray:
+    """Return the click at the start of the whitened audio, from a guess of its `variances`."""
+    ring = round(_RING_SECONDS * rate)
+    error = error[: len(variances) + ring + len(whitener) - 2]
+    resonance, radius = np.r_[1.0, np.zeros(_POLES)], np.exp(-1 / (_DECAY_SECONDS * rate))
+    click, costs = np.zeros(1), [float(error @ error)]
+    for iteration in range(_ITERATIONS):
+        fit = _Posterior.of(error, whitener, impulse_response(resonance, ring), variances)
+        if fit is None:
+            break
+        cost = fit.cost + _RESONANCE_COST * resonance[1:].any()
+        if cost < min(costs):
+            click = np.convolve(fit.impulses, fit.ringing)
+        if iteration == _ITERATIONS - 1 or (iteration > 2 and abs(cost - costs[-1]) < 0.5):
+            break
+        costs.append(cost)
+        resonance, variances = fit.improved(resonance, radius, retune=iteration > 0)
+    return click
+
+
+def _missing(audio: np.ndarray, first: int, stop: int, whitener: np.ndarray) -> np.ndarray:
+    """Return what to take from a dropout, `audio[first:stop]`, to leave the likeliest music.
+
+    Janssen, Veldhuis and Vries, "Adaptive interpolation of discrete-time signals that can be
+    modeled as autoregressive processes", IEEE Trans. ASSP 34(2), 1986.
+    """
+    order = len(whitener) - 1
+    error = np.convolve(audio[first - order : stop + order], whitener, "valid")
+    variances = np.full(stop - first, np.mean(np.square(audio, dtype=float)) * 100)
+    fit = _Posterior.of(error, whitener, np.ones(1), variances)
+    return fit.impulses if fit else np.zeros(1)
+
+
+def _whitener(audio: np.ndarray, size: int, trusted: np.ndarray, rate: int) -> np.ndarray:
+    """Return the filter that makes the music around `size` middle samples white, of unit power."""
+    ring, order = round(_RING_SECONDS * rate), min(round(_ORDER_SECONDS * rate), _MOST_ORDER)
+    first, after = (len(audio) - size) // 2, (len(audio) + size) // 2 + ring // 3
+    model = predict(audio[None], order, trusted)
+    errors = np.hstack([model.forward[0, first - ring : first], model.backward[0, after:][:ring]])
+    # A model predicts the samples that it was fitted on better than it will those of the click.
+    return model.whitener[0] / (1.8 * np.median(abs(errors)) + 1e-12)
+
+
+@dataclass(frozen=True)
+class _Posterior:
+    """The impulses, given their variances and the resonance. `active` ones may be other than 0."""
+
+    whitener: np.ndarray
+    ringing: np.ndarray
+    """The resonance's impulse response."""
+    response: np.ndarray
+    """`ringing`, whitened."""
+    active: np.ndarray
+    variances: np.ndarray
+    factor: np.ndarray
+    """The Cholesky factor of the active impulses' precision."""
+    impulses: np.ndarray
+    remainder: np.ndarray
+    cost: float
+    """Minus twice the log of the marginal likelihood."""
+
+    @classmethod
+    def of(
+        cls, error: np.ndarray, whitener: np.ndarray, ringing: np.ndarray, variances: np.ndarray
+    ) -> "_Posterior | None":
+        response = np.convolve(whitener, ringing)
+        overlap = np.correlate(np.concatenate([response, np.zeros(len(variances) - 1)]), response)
+        active = np.flatnonzero(variances * overlap[0] > 0.1)
+        if not len(active):
+            return None
+        prior = variances[active]
+        factor, failed = lapack.dpotrf(overlap[abs(active[:, None] - active)] + np.diag(1 / prior))
+        if failed:
+            return None
+        impulses = np.zeros(len(variances))
+        impulses[active] = lapack.dpotrs(factor, np.correlate(error, response)[active])[0]
+        left = error - np.convolve(impulses, response)
+        cost = left @ left + np.sum(
+            impulses[active] ** 2 / prior + np.log(prior * factor.diagonal() ** 2)
+        )
+        return cls(whitener, ringing, response, active, prior, factor, impulses, left, cost)
+
+    def improved(
+        self, resonance: np.ndarray, radius: float, *, retune: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return a likelier resonance, with poles within `radius`, and likelier variances.
+
+        The variances follow Tipping, "Sparse Bayesian learning and the relevance vector machine",
+        JMLR 1, 2001, but each shares in its neighbours' evidence.
+        """
+        covariance = lapack.dpotri(self.factor)[0]
+        covariance += np.triu(covariance, 1).T
+        impulses, determined = self.impulses.copy(), np.zeros(len(self.impulses))
+        determined[self.active] = 1 - covariance.diagonal() / self.variances
+        if retune:
+            step, shift = self._step(resonance, covariance, determined.sum())
+            impulses[self.active] += shift
+            resonance = resonance + np.concatenate([[0], step])
+            if (sizes := abs(poles := np.roots(resonance))).max() > radius:
+                resonance = np.poly(poles * radius / np.maximum(sizes, radius)).real
+        power, count = (np.convolve(each, _SMOOTHING)[2:-2] for each in (impulses**2, determined))
+        return resonance, power / (count + 1e-9)
+
+    def _step(
+        self, resonance: np.ndarray, covariance: np.ndarray, count: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return a Gauss-Newton step for the resonance, and how the active impulses follow it."""
+        size, ring = len(self.impulses), len(self.ringing)
+        twice = np.convolve(self.ringing, self.ringing)[:ring]
+        slopes = -_delayed(np.convolve(self.whitener, twice))
+        jacobian = -_delayed(np.convolve(self.impulses, np.convolve(self.whitener, twice)))
+        shared = np.array([np.correlate(row, self.response)[self.active] for row in jacobian]).T
+        lags = (self.active[:, None] - self.active + size - 1).ravel()
+        by_lag = np.bincount(lags, covariance.ravel(), 2 * size - 1)
+        spread = np.convolve(self.response, by_lag)[size - 1 :][: len(self.response)]
+        gradient = jacobian @ self.remainder - slopes @ spread - resonance[1:]
+        echoes, follow = _delayed(self.ringing), covariance @ shared
+        curvature = jacobian @ jacobian.T - shared.T @ follow + 0.4 * count * echoes @ echoes.T
+        step = np.linalg.solve(curvature + np.eye(_POLES), gradient)
+        return step, -follow @ step
+
+
+def _delayed(signal: np.ndarray) -> np.ndarray:
+    """Return `signal` one sample later, two later, and so on: a row for each pole."""
+    rows = np.zeros((_POLES, len(signal)))
+    for delay, row in enumerate(rows, 1):
+        row[delay:] = signal[:-delay]
+    return rows
