@@ -11,7 +11,7 @@ from typing import Self
 from filelock import FileLock, Timeout
 
 from host_bridge.jobs.result import RESULT
-from host_bridge.system.storage import StrPath, file_errors, replace, write_atomically
+from host_bridge.system.storage import StrPath, file_errors, make_private, replace, write_atomically
 from sepplugin.errors import InputError
 
 HIDDEN = ".sepplugin-partial"
@@ -26,6 +26,7 @@ class Staging:
 
     Existing files are replaced only with `overwrite`, and `inputs` never. Writers in different
     `lane`s may share a folder at one time. `scratch` names a folder that is never published.
+    All that is written is as private as the first of `inputs`, which is the recording.
     """
 
     def __init__(
@@ -35,9 +36,13 @@ class Staging:
         overwrite: bool = False,
         inputs: Iterable[Path] = (),
         lane: str = "",
+        busy: str = "",
     ) -> None:
         self.folder = Path(folder).absolute()
         self._overwrite, self._inputs = overwrite, list(inputs)
+        self._busy = busy or (
+            f"Another run is writing to {self.folder}. Wait, or choose another folder."
+        )
         self._hidden = self.folder / (HIDDEN + lane)
         self.drafts, self._old = self._hidden / "new", self._hidden / "old"
         self.scratch, self._plan = self._hidden / "scratch", self._hidden / "plan.json"
@@ -51,20 +56,19 @@ class Staging:
             try:
                 stack.enter_context(lock)
             except Timeout:
-                raise InputError(
-                    f"Another run is writing to {self.folder}. Wait, or choose another folder."
-                ) from None
+                raise InputError(self._busy) from None
             stack.callback(_remove_file, Path(lock.lock_file))
             stack.callback(self._clear)
             stack.callback(self._clear)  # twice, since Ctrl-C may strike during the first
             self._clear()
+            self._make_private(self._hidden)
             self.drafts.mkdir()
             self._stack = stack.pop_all()
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if isinstance(error, InputError):  # name a file as the user would know it
-            for hidden in (self.drafts, self.scratch):
+            for hidden in (self.drafts, self.scratch, self._plan):
                 error.args = (str(error).replace(str(hidden), str(self.folder)),)
         with file_errors("write to", self.folder):
             self._stack.close()
@@ -82,6 +86,7 @@ class Staging:
             new = _files(self.drafts)
             for name in new:
                 self._check(self.folder / name)
+                self._make_private(self.drafts / name)
             unwanted = [
                 path.relative_to(self.folder)
                 for path in stale
@@ -93,6 +98,10 @@ class Staging:
             _move(new, self.drafts, self.folder)
             self._plan.unlink()
         _remove_empty(self.folder / name.parent for name in old if name.parent.name)
+
+    def _make_private(self, path: Path) -> None:
+        if self._inputs:
+            make_private(path, self._inputs[0])
 
     def _check(self, target: Path) -> None:
         with file_errors("write", target):

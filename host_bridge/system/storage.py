@@ -172,8 +172,9 @@ def make_private(path: Path, like: Path) -> None:
         model, status = like.stat(), path.stat()
         if model.st_mode & stat.S_IRGRP and model.st_mode & stat.S_IROTH:
             return
-        with suppress(OSError):
-            os.chown(path, -1, model.st_gid)
+        for owner in (-1, model.st_uid):  # what root makes of a user's file, that user may read
+            with suppress(OSError):
+                os.chown(path, owner, model.st_gid)
         for_group = model.st_mode & stat.S_IRGRP and path.stat().st_gid == model.st_gid
         path.chmod(stat.S_IMODE(status.st_mode) & ~(0o007 if for_group else 0o077))
 
@@ -214,3 +215,9 @@ def rename(source: Path, target: Path) -> None:
         raise InputError(
             f"Another program has just written {target}, so it was left as it is. Try again."
         ) from None
+    with suppress(OSError):  # so that the name outlasts a power cut
+        folder = os.open(target.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)

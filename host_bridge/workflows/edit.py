@@ -1,26 +1,37 @@
 """Rebalancing the sources of a recording in its own file, as a DAW's sample editor does."""
 
 import hashlib
+import math
 import os
-import re
-import shutil
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Generator, Iterator, Mapping
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from host_bridge.audio import can_rewrite, open_audio, rewrite
+from host_bridge.audio import AudioFile, can_rewrite, open_audio, rewrite
+from host_bridge.audio.stale import stale_notes
+from host_bridge.jobs.digests import file_stamp
+from host_bridge.jobs.evidence import by_source
+from host_bridge.jobs.inputs import Inputs
 from host_bridge.jobs.job import Job, job_marks
+from host_bridge.jobs.mix import mix_blocks
 from host_bridge.jobs.result import Result
 from host_bridge.jobs.runner import run_job
-from host_bridge.mixing.mixer import blocks
-from host_bridge.system.storage import StrPath, atomically, file_errors, file_size, replace
-from host_bridge.workflows.copies import copy_path, write_copy
+from host_bridge.jobs.staging import Staging
+from host_bridge.neural import usual_sources
+from host_bridge.neural.matching import match_stems
+from host_bridge.system.attributes import copy_attributes
+from host_bridge.system.storage import StrPath, file_errors, make_private, rename, replace
+from host_bridge.system.times import format_time
+from host_bridge.workflows.copies import clipping_note, copy_path, write_copy
+from host_bridge.workflows.originals import Originals, digest, next_beside
 from sepplugin.errors import InputError
-from sepplugin.marks import find_source, source_key
+from sepplugin.marks import source_key
+from sepplugin.marks.claims import sounding_marks
+from sepplugin.marks.schema import Box, Mark, Span, Stroke
 from sepplugin.runtime.progress import Progress, silent, stage
 
 if TYPE_CHECKING:
@@ -43,16 +54,16 @@ class Edit:
     """A file that is open for editing. Opening changes nothing.
 
     `source` always holds the audio as it was when opened: it is the file itself until the first
-    `save`, and from then on the original that was kept.
+    `save`, and from then on the original that was kept. One save or restore of a file runs at a
+    time, in all processes: another is refused.
     """
 
     def __init__(self, path: StrPath) -> None:
         path = Path(path).absolute()
-        self._expected = _digest(path)
+        self._opened = self._expected = digest(path)
         self.path = self.source = path.resolve() if path.is_symlink() else path
         self.in_place = can_rewrite(self.path)
-        self._written = b""
-        self._last: tuple[Job, Result] | None = None
+        self._last: tuple[Job, object, Result] | None = None
 
     def save(
         self,
@@ -66,99 +77,111 @@ class Edit:
 
         The file is replaced at once or not at all, and never if another program has changed it.
         """
-        open_audio(self.source, job.start, job.end).close()  # a fault is told by the user's name
-        sources = sources_of(job.updated(audio=self.source))
-        gains = {find_source(name, sources): gain for name, gain in gains.items()}
-        self._check_unchanged()
-        with self._original_kept() as source:
-            job = job.updated(audio=source, tail=False, format="wav")
+        job = job.updated(audio=self.source, gains=None, tail=False, format="wav")
+        gains = _checked_gains(job, gains)
+        if self.in_place and not os.access(self.path, os.W_OK):
+            raise InputError(f"{self.path.name} is read-only. Allow writing, or edit a copy.")
+        with self._locked() as staging, ExitStack() as undo:
+            self._check_unchanged(self.source)
+            source, originals = self.source, Originals(self.path, staging.drafts)
+            if self.in_place and source == self.path:
+                source = originals.keep()
+                undo.callback(originals.discard, source)
+                self._check_unchanged(source)
+            job = job.updated(audio=source)
             result = self._stems(job, memory, stage(progress, 0, _SEPARATING_SHARE))
-            mix = _rebalanced(result, gains, stage(progress, _SEPARATING_SHARE, 1))
+            mix = _mix(result, gains, stage(progress, _SEPARATING_SHARE, 1))
+            undo.callback(mix.close)  # Windows deletes no file that is open
             try:
-                path, notes = self._replace(source, mix) if self.in_place else self._add_copy(mix)
+                if not self.in_place:
+                    path, notes = self._add_copy(staging.drafts, mix)
+                    return Saved(path, None, result, result.notes + notes)
+                draft = staging.drafts / self.path.name
+                notes = clipping_note(self.path, rewrite(source, draft, mix))
+                notes += self._replace(draft, source, originals, undo)
             except InputError as error:
                 raise InputError(f"{error} The stems are in {result.path.parent}.") from None
-        self.source = source
-        return Saved(path, source if self.in_place else None, result, result.notes + notes)
+        return Saved(self.path, source, result, result.notes + notes)
 
     @property
     def can_restore(self) -> bool:
-        return bool(_beside(self.path, "original", self.path.suffix))
+        with suppress(InputError):
+            return Originals(self.path).exist
+        return False
 
-    def restore(self) -> Path:
-        """Put the file back as it was before its last edit. Return where the edited one is kept."""
-        originals = _beside(self.path, "original", self.path.suffix)
-        if not originals:
-            raise InputError(f"There is no original of {self.path.name} beside it to restore.")
-        edited = _next_beside(self.path, "edited", self.path.suffix)
-        _copy(self.path, edited)
-        try:
-            with file_errors("write", self.path):
-                replace(originals[max(originals)], self.path)
-        except InputError:
-            edited.unlink()
-            raise
-        with suppress(OSError):
-            self.path.touch()  # a DAW reads a file anew when its date is later
-        self.source, self._expected, self._last = self.path, _digest(self.path), None
-        return edited
+    def restore(self) -> tuple[Path, list[str]]:
+        """Undo the file's last edit. Return where the edited version is kept, and notes."""
+        with self._locked() as staging:
+            restored = Originals(self.path, staging.drafts).restore()
+            self._opened = self._expected = digest(self.path)
+            self.source, self._last = self.path, None
+        return restored
 
-    def _check_unchanged(self, copy: Path | None = None) -> None:
-        if _digest(copy or self.path) != self._expected:
-            raise InputError(
-                f"{self.path.name} has changed since it was opened, so it was left as it is. "
-                "Open it again."
-            )
+    def _locked(self) -> Staging:
+        """Lock the file, and give a folder for drafts, which after a kill the next edit clears."""
+        lane = hashlib.sha256(os.fsencode(source_key(self.path.name))).hexdigest()[:16]
+        busy = f"Another edit of {self.path.name} is running. Wait for it, and try again."
+        return Staging(self.path.parent, inputs=[self.path], lane=f"-{lane}", busy=busy)
 
-    @contextmanager
-    def _original_kept(self) -> Iterator[Path]:
-        """Yield the audio to work from. After a failure, a needless copy is removed again."""
-        if self.in_place and not os.access(self.path, os.W_OK):
-            raise InputError(f"{self.path.name} is read-only. Allow writing, or edit a copy.")
-        if self.source != self.path or not self.in_place:
-            yield self.source
-            return
-        original, self._written = _next_beside(self.path, "original", self.path.suffix), b""
-        _copy(self.path, original)
-        try:
-            self._check_unchanged(original)
-            yield original
-        except BaseException:
-            with suppress(OSError, InputError):
-                if _digest(self.path) != self._written:  # else it is needed
-                    original.unlink()
-                    self._last = None
-            raise
+    def _check_unchanged(self, source: Path) -> None:
+        for path, expected in ({source: self._opened} | {self.path: self._expected}).items():
+            if digest(path) != expected:
+                raise InputError(
+                    f"{path.name} has changed since it was opened, so {self.path.name} was left "
+                    "as it is. Open it again."
+                )
 
     def _stems(self, job: Job, memory: "Memory | None", progress: Progress) -> Result:
         """Separate into a new folder, unless only the gains differ from the last save."""
         key = job.updated(marks=[job_marks(job)[0]], panel={})
-        if self._last and self._last[0] == key:
-            result = self._last[1]
-            if all(stem.path.exists() for stem in (*result.stems, *result.dry)):
-                return result
-        folder = _next_beside(self.path, "stems", "")
-        self._last = key, run_job(job, folder, memory=memory, progress=progress)
-        return self._last[1]
+        if self._last and self._last[:2] == (key, _stamps(self._last[2])):
+            return self._last[2]
+        while True:
+            folder = next_beside(self.path, "stems", "")
+            with file_errors("write", folder), suppress(FileExistsError):
+                folder.mkdir()  # an edit of take.flac may want the name as well as one of take.wav
+                break
+        try:
+            make_private(folder, self.path)
+            result = run_job(job, folder, memory=memory, progress=progress)
+        finally:
+            with suppress(OSError):
+                folder.rmdir()  # if it is empty
+        self._last = key, _stamps(result), result
+        return result
 
-    def _replace(self, source: Path, mix: Iterator[np.ndarray]) -> tuple[Path, list[str]]:
-        with atomically(self.path) as draft:
-            clipped = rewrite(source, draft, mix)
-            with suppress(OSError):  # some disks have no permissions
-                shutil.copymode(self.path, draft)
-            self._written = _digest(draft)
-            self._check_unchanged()
-        self._expected = self._written
-        clipping = f"{self.path.name} is clipped at {clipped} samples. Lower the stems to avoid it."
-        return self.path, [clipping] * bool(clipped)
+    def _replace(
+        self, draft: Path, original: Path, originals: Originals, undo: ExitStack
+    ) -> list[str]:
+        """Put `draft` in the file's place, and return notes. From then on, nothing is undone."""
+        written = digest(draft)
+        if written == self._expected:
+            self._check_unchanged(original)
+            originals.add_edit(original, draft)
+            undo.pop_all()
+            self.source = original
+            return [f"{self.path.name} is as it was: this edit changes no sample."]
+        with file_errors("write", self.path):
+            notes = stale_notes(draft) + copy_attributes(self.path, draft)
+            originals.add_edit(original, draft)
+            self._check_unchanged(original)
+            try:
+                undone = undo.pop_all()
+                replace(draft, self.path)
+            except OSError:
+                if draft.exists():
+                    undone.close()
+                raise
+        self.source, self._expected = original, written
+        return notes
 
-    def _add_copy(self, mix: Iterator[np.ndarray]) -> tuple[Path, list[str]]:
-        def checked() -> Iterator[np.ndarray]:
-            yield from mix
-            self._check_unchanged()
-
-        suffix = copy_path(self.path, self.path).suffix
-        return write_copy(self.path, _next_beside(self.path, "edited", suffix), checked())
+    def _add_copy(self, drafts: Path, mix: Iterator[np.ndarray]) -> tuple[Path, list[str]]:
+        name = next_beside(self.path, "edited", copy_path(self.path, self.path).suffix).name
+        draft, notes = write_copy(self.path, drafts / name, mix)
+        self._check_unchanged(self.path)
+        with file_errors("write", path := self.path.with_name(draft.name)):
+            rename(draft, path)
+        return path, notes
 
 
 def sources_of(job: Job) -> tuple[str, ...]:
@@ -166,55 +189,72 @@ def sources_of(job: Job) -> tuple[str, ...]:
     return job_marks(job)[0].with_rest().sources
 
 
-def _rebalanced(
+def _stamps(result: Result) -> object:
+    return [file_stamp(stem.path) for stem in (*result.stems, *result.dry)]
+
+
+def _checked_gains(job: Job, gains: Mapping[str, float]) -> dict[str, float]:
+    """Return the gain of each source that changes. Refuse marks that miss the audio.
+
+    Nothing tells a source whose marks all miss from the other unmarked ones, so a change to any of
+    those would take an arbitrary part of the file.
+    """
+    with _open(job) as audio:
+        start, top = audio.start, audio.sample_rate / 2
+        end = start + audio.samples / audio.sample_rate
+    marks = job_marks(job)[0].with_rest()
+    sources = marks.sources
+    changes = {source: 1.0 for source, text in by_source(job.fx, sources).items() if text.strip()}
+    changes |= {source: gain for source, gain in by_source(gains, sources).items() if gain != 1}
+    guided = {*by_source({**job.guides, **job.examples, **job.bleed}, sources)}
+    guided |= {*match_stems(marks, usual_sources(job.neural))} if job.neural else set()
+    own = {
+        source: sounding_marks(marks, source) or [m for m in marks.marks if m.source == source]
+        for source in sources
+        if source not in guided
+    }
+    unplaced = [s for s in own if not any(_touches(mark, start, end, top) for mark in own[s])]
+    for source in unplaced if changes.keys() & unplaced else ():
+        if own[source] and (source in changes or not all(own[s] for s in unplaced)):
+            raise InputError(
+                f"No mark of {source} touches the audio, so {job.audio_files[0].name} was left as "
+                f"it is. Mark between {format_time(start)} and {format_time(end)}, counting from "
+                f"the start of the file, and below {top:g} Hz."
+            )
+    return changes
+
+
+def _touches(mark: Mark, start: float, end: float, top_hz: float) -> bool:
+    seconds, lowest_hz = 0.0, 0.0
+    if isinstance(mark, Box):
+        lowest_hz = mark.low
+    elif not isinstance(mark, Span):
+        lowest_hz = min(hertz for _, hertz in mark.points)
+    if isinstance(mark, Stroke):
+        seconds, lowest_hz = mark.brush_seconds / 2, lowest_hz / 2 ** (mark.brush_octaves / 2)
+    in_time = mark.start - seconds < end and mark.end + seconds > start
+    return in_time and lowest_hz < top_hz and mark.strength > 0
+
+
+def _mix(
     result: Result, gains: Mapping[str, float], progress: Progress
-) -> Iterator[np.ndarray]:
-    """Yield the whole file with each stem's change added, so that all else keeps every bit."""
+) -> Generator[np.ndarray, None, None]:
+    """Yield the whole file, with the change to each source in `gains`."""
     wet, dry = dict(result.stems), dict(result.dry or result.stems)
-    job = result.job
-    effected = {find_source(name, list(wet)) for name, chain in job.fx.items() if chain.strip()}
     with ExitStack() as stack:
-        audio = stack.enter_context(open_audio(job.audio))
-        first = round((job.start or 0) * audio.sample_rate)
+        audio = stack.enter_context(_open(result.job.updated(start=None, end=None)))
+        region = stack.enter_context(_open(result.job))
         changes = [
             (stack.enter_context(open_audio(files[source])), weight)
-            for source in wet
-            if source in effected or gains.get(source, 1) != 1
-            for files, weight in ((wet, gains.get(source, 1)), (dry, -1))
+            for source, gain in gains.items()
+            for files, weight in ((wet, gain), (dry, -1.0))
         ]
         done = 0
-        for block in blocks(audio, progress):
-            start, stop = max(done, first), min(done + block.shape[1], first + result.samples)
-            if changes and start < stop:
-                block[:, start - done : stop - done] += sum(
-                    weight * stem.read(start - first, stop - first).astype(np.float64)
-                    for stem, weight in changes
-                )
+        for block in mix_blocks(audio, region, changes, clip=(0, math.inf)):
+            yield audio.widened(block, done)
             done += block.shape[1]
-            yield block
+            progress(done / audio.samples)
 
 
-def _beside(path: Path, word: str, suffix: str) -> dict[int, Path]:
-    """Return what lies beside `take.wav` as `take (word)`, `take (word 2)`, ..., by number."""
-    pattern = re.compile(rf"{re.escape(source_key(path.stem))} \({word}(?: (\d+))?\)(.*)")
-    with file_errors("read", path.parent):
-        matches = [(pattern.fullmatch(source_key(p.name)), p) for p in path.parent.iterdir()]
-    return {int(m[1] or 1): each for m, each in matches if m and m[2] == suffix.lower()}
-
-
-def _next_beside(path: Path, word: str, suffix: str) -> Path:
-    number = max(_beside(path, word, suffix), default=0) + 1
-    return path.with_name(f"{path.stem} ({word}{f' {number}' * (number > 1)}){suffix}")
-
-
-def _copy(source: Path, target: Path) -> None:
-    with atomically(target) as draft, file_errors("write", target):
-        shutil.copyfile(source, draft)
-        with suppress(OSError):
-            shutil.copystat(source, draft)
-
-
-def _digest(path: Path) -> bytes:
-    file_size(path)  # refuses a pipe
-    with file_errors("read", path), path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").digest()
+def _open(job: Job) -> AudioFile:
+    return Inputs(job.updated(fx={}, neural=None)).open_audio()

@@ -76,7 +76,9 @@ def command(
     if restore:
         if chosen:
             raise InputError("--restore can't be combined with --keep, --remove or --gain.")
-        note(f"The edited version is kept as {Edit(file).restore().name}.")
+        edited, notes = Edit(file).restore()
+        for text in (*notes, f"The edited version is kept as {edited.name}."):
+            note(text)
         return say(str(file))
     job = Job.parse({"audio": file} | fields | {"bleed": listed_by_source(fields["bleed"])})
     if not chosen:

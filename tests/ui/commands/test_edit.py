@@ -1,3 +1,4 @@
+import json
 import os
 import queue
 import shutil
@@ -105,9 +106,55 @@ def test_gains_apply_in_the_region_and_all_else_keeps_every_bit(take):
         "--yes",
     )
     after, vocals = read(take), read(take.with_name("take (stems)") / "vocals.wav")
-    np.testing.assert_allclose(after[:, 2000:6000], vocals * 10 ** (-6 / 20), atol=1e-6)
+    np.testing.assert_allclose(after[:, 2080:5920], vocals[:, 80:-80] * 10 ** (-6 / 20), atol=1e-6)
     after[:, 2000:6000] = before[:, 2000:6000]
     assert np.array_equal(after, before)
+
+
+@pytest.mark.parametrize(("start", "end"), [(0.2, 0.8), (0, 0.8), (0.2, 1), (0.5, 0.508)])
+def test_a_change_fades_at_the_ends_of_a_region_but_not_of_the_file(take, start, end):
+    soundfile.write(take, 0.5 * np.cos(2 * np.pi * 50 * np.arange(RATE) / RATE), RATE, "FLOAT")
+    before = read(take)[0]
+    edit(take, *QUICK, "--remove", "vocals,rest", "--start", start, "--end", end, "--yes")
+    after, inside = read(take)[0], np.arange(round(start * RATE), round(end * RATE))
+    assert np.abs(np.diff(after)).max() < 2 * np.abs(np.diff(before)).max()
+    assert np.array_equal(np.delete(after, inside), np.delete(before, inside))
+    assert (abs(after[[0, -1]]) < 1e-6).tolist() == [start == 0, end == 1]
+
+
+BOX = {"source": "cough", "claim": "dominant", "shape": "box"}
+BOX |= {"start": 0.1, "end": 0.3, "low": 100, "high": 3000}
+LINE = {"source": "cough", "claim": "present", "points": [[0.1, 5000], [0.3, 5500], [0.2, 7000]]}
+
+
+def marks_file(take, *marks):
+    (path := take.with_name("marks.json")).write_text(json.dumps({"version": 1, "marks": marks}))
+    return "--marks", path
+
+
+@pytest.mark.parametrize("choice", ["--keep rest", "--remove rest", "--gain cough=-6"])
+@pytest.mark.parametrize(
+    ("mark", "flags"),
+    [
+        (BOX | {"low": 4000, "high": 6000}, ""),
+        (BOX | {"start": 1, "end": 2}, ""),
+        (BOX | {"strength": 0}, ""),
+        (BOX, "--start 0.3"),
+        (BOX, "--end 0.05"),
+        *((LINE | {"shape": shape}, "") for shape in ("stroke", "polygon", "pitch")),
+    ],
+)
+def test_marks_that_touch_no_audio_change_nothing(take, mark, flags, choice):
+    marks, before = marks_file(take, mark), contents(take.parent)
+    message = edit(take, *marks, *flags.split(), *choice.split(), "--yes", status=2)
+    assert "No mark of cough touches" in message
+    assert contents(take.parent) == before
+
+
+def test_marks_may_miss_where_others_place_the_change(take):
+    late = BOX | {"start": 2, "end": 3}
+    marks = marks_file(take, BOX, late, late | {"source": "dog"})
+    assert "2 of 3 marks lie outside" in edit(take, *marks, *QUICK[2:], "--remove=cough", "--yes")
 
 
 def test_each_restore_undoes_one_edit_and_keeps_what_it_replaces(take):
