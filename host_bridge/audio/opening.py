@@ -98,4 +98,6 @@ def _decoder(
         # libsndfile takes all the rest of a W64 for audio
         frame = decoder.channels * layout.pcm.width
         decoder.samples = min(decoder.samples, layout.sound.size // frame)
+        chunks = WavFile(path, list(layout.chunks))
+        decoder.channel_mask, decoder.metadata = chunks.channel_mask, chunks.metadata
     return decoder

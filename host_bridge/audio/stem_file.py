@@ -5,7 +5,6 @@ the stems' names and colours, and a compressor and limiter for their sum.
 """
 
 import json
-import struct
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -13,6 +12,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from host_bridge.audio.mp4 import find, packed
 from host_bridge.audio.stream import BLOCK
 from host_bridge.audio.writer import check_finite
 from host_bridge.system.storage import atomically, file_errors, read_head
@@ -35,7 +35,6 @@ _NO_MASTERING = {
     },
     "limiter": {"enabled": False, "threshold": 0, "ceiling": -0.35, "release": 0.05},
 }  # fmt: skip
-_BOXES = 10_000
 _MANIFEST_BYTES = 2**16
 
 
@@ -44,12 +43,12 @@ def stem_tracks(path: Path) -> dict[str, int]:
     if read_head(path, 8)[4:] != b"ftyp":
         return {}
     with file_errors("read", path), path.open("rb") as file:
-        boxes = _find(file, b"moov", b"udta", b"stem")
+        boxes = find(file, b"moov", b"udta", b"stem")
         if len(boxes) < 3:
             is_named = path.name.lower().endswith((".stem.mp4", ".stem.m4a"))
             return {name: n for n, name in enumerate(_USUAL_NAMES, 1) if is_named}
-        file.seek(boxes[-1].start + 8)
-        manifest = file.read(min(len(boxes[-1]) - 8, _MANIFEST_BYTES))
+        file.seek(boxes[-1].content)
+        manifest = file.read(min(boxes[-1].stop - boxes[-1].content, _MANIFEST_BYTES))
     names: Sequence[str] = _USUAL_NAMES
     with suppress(ValueError, LookupError, TypeError, AttributeError, RecursionError):
         stems = json.loads(manifest.rstrip(b"\0"))["stems"][: limits.SOURCES]
@@ -116,36 +115,16 @@ def _encode(
             container.mux(stream.encode(None))
 
 
-def _find(file: IO[bytes], *names: bytes) -> list[range]:
-    """Return the bytes of each box in a path of nested boxes, as far as they exist."""
-    found: list[range] = []
-    offset, end = 0, file.seek(0, 2)
-    for _ in range(_BOXES):
-        file.seek(offset)
-        if len(found) == len(names) or offset + 8 > end:
-            break
-        size, name = struct.unpack(">I4s", file.read(8))
-        size = int.from_bytes(file.read(8)) if size == 1 else size or end - offset
-        if size < 8 or offset + size > end:
-            break
-        if name == names[len(found)]:
-            found.append(range(offset, offset + size))
-            offset, end = offset + 8, offset + size
-        else:
-            offset += size
-    return found
-
-
 def _add_to_user_data(file: IO[bytes], name: bytes, content: bytes) -> None:
     """FFmpeg writes moov last, so it can grow without moving any audio."""
-    parents = _find(file, b"moov", b"udta")
-    box = (8 + len(content)).to_bytes(4) + name + content
+    parents = find(file, b"moov", b"udta")
+    box = packed(name, content)
     if len(parents) == 1:
-        box = (8 + len(box)).to_bytes(4) + b"udta" + box
+        box = packed(b"udta", box)
     file.seek(parents[-1].stop)
     after = file.read()
     file.seek(parents[-1].stop)
     file.write(box + after)
     for parent in parents:
         file.seek(parent.start)
-        file.write((len(parent) + len(box)).to_bytes(4))
+        file.write((parent.stop - parent.start + len(box)).to_bytes(4))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -107,13 +107,13 @@ def scan_video(path: Path, number: int | None) -> tuple[Stream, Timing]:
 
 def pictures(container: Any) -> list[Any]:
     """Return the streams of moving pictures, which cover art is not."""
-    return [each for each in container.streams.video if not _is(each, "attached_pic")]
+    return [each for each in container.streams.video if not has_disposition(each, "attached_pic")]
 
 
 def container_tags(path: Path) -> tuple[dict[str, str], list[bytes]]:
     """Return the tags and the cover art of a whole file, such as a WebM."""
     with sound_track(path, None) as (container, _):
-        covers = [each for each in container.streams.video if _is(each, "attached_pic")]
+        covers = [each for each in container.streams.video if has_disposition(each, "attached_pic")]
         packets = islice(container.demux(covers), len(covers))  # they come before all else
         return dict(container.metadata), list(map(bytes, packets))
 
@@ -128,7 +128,10 @@ def sound_track(path: Path, number: int | None) -> Iterator[tuple[Any, Any]]:
             if not (tracks := container.streams.audio):
                 raise InputError(f"{path.name} has no sound track. Choose another file.")
             if number is None:
-                track = max(tracks, key=lambda t: (t.codec_context is not None, _is(t, "default")))
+                track = max(
+                    tracks,
+                    key=lambda t: (t.codec_context is not None, has_disposition(t, "default")),
+                )
             elif number < len(tracks):
                 track = tracks[number]
             else:
@@ -142,10 +145,20 @@ def sound_track(path: Path, number: int | None) -> Iterator[tuple[Any, Any]]:
         raise damaged(path) from None
 
 
-def _is(stream: Any, disposition: str) -> bool:
+def has_disposition(stream: Any, disposition: str) -> bool:
     from av.stream import Disposition
 
     return bool(stream.disposition & Disposition[disposition])
+
+
+def container_chapters(path: Path) -> list[tuple[float, float, str]]:
+    """Return the start, end and title of each chapter. PyAV reads them from version 15.1 on."""
+    with sound_track(path, None) as (container, _):
+        return [
+            (float(c["start"] * base), float(c["end"] * base), c["metadata"].get("title", ""))
+            for c in getattr(container, "chapters", list)()
+            if (base := c["time_base"])
+        ]
 
 
 def _named(tracks: Sequence[Any]) -> str:
@@ -215,6 +228,14 @@ def _frames(
         passed = passed or range(packet.pos or 0, packet.pos or 0)
         passed = range(passed.start, passed.stop + packet.size)
     flaws.cut_short |= failed
+
+
+def packets_of(container: Any, *streams: Any) -> Iterator[Any]:
+    """Yield the packets of `streams`, or of all, as far as the file can be read."""
+    from av import InvalidDataError
+
+    with suppress(InvalidDataError):
+        yield from (packet for packet in container.demux(*streams) if packet.size)
 
 
 def _distance(path: Path, offset: int, data: bytes) -> int:

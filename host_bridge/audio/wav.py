@@ -94,6 +94,11 @@ class WavFile:
         return int.from_bytes(self.chunk(b"fmt ")[4:8], "little")
 
     @property
+    def channel_mask(self) -> int:
+        layout = self.chunk(b"fmt ")
+        return int.from_bytes(layout[20:24], "little") if _is_extensible(layout) else 0
+
+    @property
     def metadata(self) -> Metadata:
         layout = self.chunk(b"fmt ")
         b_format = _is_extensible(layout) and layout[26:40] == _B_FORMAT_GUID_TAIL
@@ -109,7 +114,7 @@ class WavFile:
             return None
         channels, rate, frame = struct.unpack_from("<2xHI4xH", layout)
         offset, size = self.origin + data[0][0], data[0][1]
-        mask = int.from_bytes(layout[20:24], "little") if _is_extensible(layout) else 0
+        mask = self.channel_mask
         return PcmDecoder(self.path.open("rb"), offset, pcm, rate, channels, size // frame, mask)
 
     @property

@@ -1,21 +1,29 @@
 """A copy of a user's file with new sound, and with all else as it was."""
 
 import os
-from collections.abc import Iterable, Iterator
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from host_bridge.audio import AudioFile, AudioWriter, can_rewrite, open_audio, rewrite
+from host_bridge.audio.films import Film
+from host_bridge.audio.scratch import scratch_errors
+from host_bridge.library.tags import copy_tags
 from host_bridge.system.storage import StrPath, atomically, file_errors
 from sepplugin.errors import InputError
 
 _BLOCK = 2**16
 
 
-def copy_path(source: StrPath, target: StrPath) -> Path:
+def copy_path(source: StrPath, target: StrPath, *, sound_track: int | None = None) -> Path:
     """Return where `write_copy` writes: `target`, with another suffix if the format must change."""
-    return Path(target) if can_rewrite(source) else Path(target).with_suffix(".wav")
+    if can_rewrite(source):
+        return Path(target)
+    film = Film.scan(Path(source), sound_track and sound_track - 1)
+    suffix = film.suffix if film else ".wav"
+    return Path(target).with_suffix(suffix) if suffix else Path(target)
 
 
 def write_copy(
@@ -24,27 +32,41 @@ def write_copy(
     blocks: Iterable[np.ndarray],
     start: int = 0,
     *,
+    sound_track: int | None = None,
+    channels: Sequence[int] = (),
     overwrite: bool = False,
     inputs: Iterable[StrPath] = (),
 ) -> tuple[Path, list[str]]:
     """Write a copy of `source` that has `blocks` of `(channels, samples)` from sample `start` on.
 
-    The copy has the format and the chunks of `source`, or is a WAV file if that is compressed. It
-    appears whole or not at all, and is as private as `source`. It replaces a file only with
-    `overwrite`, and never `source` or one of `inputs`; that is checked before a block is taken.
-    Return its path, and notes for the user.
+    The copy has the format and the chunks of `source`. That of a film is a film, and that of other
+    compressed audio is a WAV file with its tags. `sound_track` and `channels` are a job's: only
+    those change, and `blocks` may hold the chosen channels or all.
+
+    The copy appears whole or not at all, and is as private as `source`. It replaces a file only
+    with `overwrite`, and never `source` or one of `inputs`; that is checked before a block is
+    taken. Return its path, and notes for the user.
     """
-    source, path = Path(source), copy_path(source, target)
+    source, path = Path(source), copy_path(source, target, sound_track=sound_track)
+    track, chosen = sound_track and sound_track - 1, [number - 1 for number in channels]
     _check_free(path, [source, *inputs], overwrite)
-    with atomically(path, overwrite=overwrite, like=source) as draft:
-        if not can_rewrite(source):
-            _write_wav(source, draft, blocks, start)
-            return path, [
-                f"{source.name} is compressed, and encoding it again could lose quality. It was "
-                f"left as it is: use {path.name} in its place."
-            ]
-        clipped = rewrite(source, draft, blocks, start)
-    return path, clipping_note(path, clipped)
+    with (
+        open_audio(source, track=track, channels=chosen) as audio,
+        atomically(path, overwrite=overwrite, like=source) as draft,
+    ):
+        blocks = _widened(audio, blocks, start)
+        if can_rewrite(source):
+            return path, clipping_note(path, rewrite(source, draft, blocks, start))
+        instead = f"It was left as it is: use {path.name} in its place."
+        if film := Film.scan(source, track):
+            clipped, notes = _write_film(film, audio, draft, blocks, start)
+            notes = [f"{source.name} is a film. {instead}", *notes, *clipping_note(path, clipped)]
+            return path, notes
+        _write_wav(audio.all_channels, draft, blocks, start)
+        return path, [
+            f"{source.name} is compressed, and encoding it again could lose quality. {instead}",
+            *(note.replace(draft.name, path.name) for note in copy_tags(source, draft)),
+        ]
 
 
 def clipping_note(path: Path, clipped: int) -> list[str]:
@@ -66,18 +88,34 @@ def _check_free(path: Path, inputs: Iterable[StrPath], overwrite: bool) -> None:
         )
 
 
-def _write_wav(source: Path, path: Path, blocks: Iterable[np.ndarray], start: int) -> None:
-    with (
-        open_audio(source) as audio,
-        AudioWriter(
-            path,
-            audio.sample_rate,
-            audio.channels,
-            time_stamp=audio.time_stamp,
-            samples=audio.samples,
-            channel_mask=audio.channel_mask,
-        ) as writer,
-    ):
+def _widened(audio: AudioFile, blocks: Iterable[np.ndarray], start: int) -> Iterator[np.ndarray]:
+    for block in blocks:
+        has_all = audio.chosen and len(block) > audio.channels
+        yield audio.widened(block[audio.chosen] if has_all else block, start)
+        start += block.shape[1]
+
+
+def _write_film(
+    film: Film, audio: AudioFile, path: Path, blocks: Iterable[np.ndarray], start: int
+) -> tuple[int, list[str]]:
+    with scratch_errors():
+        folder = tempfile.TemporaryDirectory(prefix="sepplugin-", ignore_cleanup_errors=True)
+    with folder:
+        _write_wav(audio.all_channels, sound := Path(folder.name, "sound.wav"), blocks, start)
+        with open_audio(sound) as new:
+            return film.write(path, audio.all_channels, new, exact=bool(audio.chosen))
+
+
+def _write_wav(audio: AudioFile, path: Path, blocks: Iterable[np.ndarray], start: int) -> None:
+    with AudioWriter(
+        path,
+        audio.sample_rate,
+        audio.channels,
+        time_stamp=audio.time_stamp,
+        samples=audio.samples,
+        channel_mask=audio.channel_mask,
+        metadata=audio.metadata,
+    ) as writer:
         for block in _whole(audio, blocks, start):
             writer.write(block)
 

@@ -1,5 +1,6 @@
 """What each format calls the same tag."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from mutagen import id3
@@ -48,6 +49,7 @@ FIELDS = [
 BY_NAME = {field.name: field for field in FIELDS}
 BY_FRAME = {field.id3: field for field in FIELDS}
 _UTF8 = id3.Encoding.UTF8
+_LATEST, _LISTED_CHAPTERS = 2**32 - 1, 255
 
 
 def text_frame(name: str, values: list[Any]) -> Any:
@@ -56,6 +58,22 @@ def text_frame(name: str, values: list[Any]) -> Any:
         return id3.TXXX(encoding=_UTF8, desc=name.upper(), text=texts)
     kind = BY_NAME[name].id3
     return id3.Frames[kind](encoding=_UTF8, text="\n".join(texts) if kind == "USLT" else texts)
+
+
+def chapter_frames(chapters: Sequence[tuple[float, float, str]]) -> list[Any]:
+    """Return a frame for each (start, end, title), and their table of contents."""
+    frames: list[Any] = [
+        id3.CHAP(
+            element_id=f"chp{number}",
+            start_time=min(max(round(start * 1000), 0), _LATEST),
+            end_time=min(max(round(end * 1000), 0), _LATEST),
+            sub_frames=[text_frame("title", [title])] if title else [],
+        )
+        for number, (start, end, title) in enumerate(chapters)
+    ]
+    flags = id3.CTOCFlags.TOP_LEVEL | id3.CTOCFlags.ORDERED
+    names = [f"chp{number}" for number in range(min(len(frames), _LISTED_CHAPTERS))]
+    return frames and [*frames, id3.CTOC(element_id="toc", flags=flags, child_element_ids=names)]
 
 
 def picture_frame(data: bytes, mime: str, kind: int, description: str) -> Any:

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import struct
 from collections.abc import Iterator
 from contextlib import suppress
@@ -15,10 +16,12 @@ from mutagen import aiff, apev2, asf, flac, id3, mp4, ogg
 
 from host_bridge.audio.id3 import content_start
 from host_bridge.audio.sndfile import native_path
-from host_bridge.audio.video import container_tags
+from host_bridge.audio.video import container_chapters, container_tags
 from host_bridge.audio.wav import WavFile, is_wav
-from host_bridge.library.tags.fields import FIELDS, picture_frame, text_frame
+from host_bridge.library.tags.fields import FIELDS, chapter_frames, picture_frame, text_frame
 from host_bridge.system.text import decode
+from host_bridge.system.times import parse_time
+from sepplugin.errors import InputError
 
 _BY_ATOM = {each.mp4: each.name for each in FIELDS if each.mp4}
 _BY_ASF = {each.asf.lower(): each.name for each in FIELDS if each.asf}
@@ -79,6 +82,9 @@ def read_tags(path: Path) -> Tags:
         tags.frames += _from_asf(found, tags.lost)
     elif isinstance(file, flac.FLAC | ogg.OggFileType):
         tags.frames += _from_comments(file)
+    if b"ftyp" in head or head.startswith((b"\x1aE\xdf\xa3", b"0&\xb2u")):
+        with suppress(InputError):  # no `video` extra, or nothing that FFmpeg reads
+            tags.frames += chapter_frames(container_chapters(path))
     return tags
 
 
@@ -124,6 +130,14 @@ def _from_comments(file: Any) -> Iterator[Any]:
     pictures = [flac.Picture(base64.b64decode(text)) for text in packed]
     for picture in (*pictures, *getattr(file, "pictures", ())):
         yield picture_frame(picture.data, picture.mime, picture.type, picture.desc)
+    marks = []
+    for name in [name for name in comments if re.fullmatch(r"chapter\d+", name)]:
+        with suppress(InputError):
+            marks.append((parse_time(comments[name][0]), comments.pop(f"{name}name", [""])[0]))
+            del comments[name]
+    marks.sort()
+    ends = [start for start, _ in marks[1:]] + [file.info.length]
+    yield from chapter_frames([(a, b, title) for (a, title), b in zip(marks, ends, strict=False)])
     yield from (text_frame(name, texts) for name, texts in comments.items())
 
 

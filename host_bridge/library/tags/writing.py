@@ -9,10 +9,11 @@ import mutagen
 from mutagen import flac, id3, mp4
 
 from host_bridge.audio.wav import RIFF_BYTES
-from host_bridge.library.tags.fields import BY_FRAME, BY_NAME
+from host_bridge.library.tags.fields import BY_FRAME, BY_NAME, text_frame
 
 _CONVERTED_FOR_V23 = ("TDRC", "TDOR", "TIPL", "TMCL")
 _MILLISECONDS = 2
+_NO_OFFSET = 2**32 - 1
 _COMMENT_NAME = re.compile(r"[ -<>-}]+")
 
 
@@ -31,6 +32,8 @@ def write_tags(frames: list[Any], path: Path, id3_version: int) -> list[str]:
         _save_id3(frames, file, id3_version)
         return []
     add = _add_to_flac if isinstance(file, flac.FLAC) else _add_to_mp4
+    if isinstance(file, flac.FLAC):
+        frames = _with_chapters_as_text(frames)
     lost = [_title(frame) for frame in frames if not add(frame, file)]
     file.save()
     return lost
@@ -40,6 +43,8 @@ def _save_id3(frames: list[Any], file: Any, version: int) -> None:
     for frame in frames:
         while frame.FrameID == "APIC" and frame.HashKey in file.tags:
             frame.salt += " "  # mutagen's way to keep two pictures that have one description
+        if frame.FrameID == "CHAP":  # it may also give its place in the old file's bytes
+            frame.start_offset = frame.end_offset = _NO_OFFSET
         file.tags.add(frame)
     if version == 3:
         # mutagen would drop what 2.4 added, such as sort orders, which taggers put in 2.3 too.
@@ -48,6 +53,19 @@ def _save_id3(frames: list[Any], file: Any, version: int) -> None:
         for frame in kept:
             file.tags.setdefault(frame.HashKey, frame)
     file.save(v2_version=version, v23_sep=None)
+
+
+def _with_chapters_as_text(frames: list[Any]) -> list[Any]:
+    """Write chapters as Xiph's comments do: CHAPTER001 is a time, and CHAPTER001NAME a title."""
+    texts = [frame for frame in frames if frame.FrameID not in ("CHAP", "CTOC")]
+    chapters = sorted((f for f in frames if f.FrameID == "CHAP"), key=lambda f: f.start_time)
+    for number, chapter in enumerate(chapters, 1):
+        minutes, ms = divmod(chapter.start_time, 60_000)
+        time = f"{minutes // 60:02}:{minutes % 60:02}:{ms / 1000:06.3f}"
+        texts.append(text_frame(f"chapter{number:03}", [time]))
+        if title := chapter.sub_frames.get("TIT2"):
+            texts.append(text_frame(f"chapter{number:03}name", title.text))
+    return texts
 
 
 def _append_info(frames: list[Any], path: Path) -> None:
