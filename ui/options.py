@@ -101,6 +101,21 @@ report_option = click.option(
 )
 
 
+def channel_options(command: Command) -> Command:
+    """Add the choice of what to work on. The command gets `sound_track` and `channels`."""
+    click.option(
+        "--channels",
+        metavar="N,N",
+        help="Work on these channels only, as 1,2 or 3-6, and leave the others alone.",
+    )(command)
+    return click.option(
+        "--sound-track",
+        type=click.IntRange(1),
+        metavar="N",
+        help="Of a file that has several, counting from 1.  [default: the file's own]",
+    )(command)
+
+
 def output_option(default: str, help: str, metavar: str = "DIR") -> Callable[[Command], Command]:
     text = f"{help}  [default: {default}]"
     return click.option("-o", "--output", type=PATH, default=default, metavar=metavar, help=text)

@@ -6,7 +6,6 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from host_bridge.audio import open_audio
 from host_bridge.daws.launch import server_command
 from host_bridge.jobs.job import Job, job_marks, save_job
 from host_bridge.jobs.result import ERROR, RESULT, Result, load_result
@@ -59,7 +58,7 @@ def hand_to_panel(exchange: Path, job: Job) -> bool:
     job = job.updated(review=True)
     if not _served(exchange, job):
         return False
-    with open_audio(job.audio, job.start, job.end) as audio:
+    with job.open_audio() as audio:
         job_marks(job, audio.sample_rate)  # bad input is told here, where the user is looking
     request = exchange / "inbox" / f"{_new_name('edit')}.json"
     save_job(job, request)

@@ -29,16 +29,18 @@ def file_digest(path: Path) -> str:
 
 def region_digest(audio: AudioFile, waiting: Callable[[], object] = lambda: None) -> str:
     """Return a digest of a region's samples and time stamp. Tags and other regions don't count."""
+    whole = audio.all_channels
 
     def compute() -> str:
-        facts = audio.sample_rate, audio.channels, audio.time_stamp
+        facts = audio.sample_rate, whole.channels, audio.time_stamp, *audio.chosen
         digest = hashlib.sha256(repr(facts).encode())
         for start in range(0, audio.samples, _BLOCK):
             waiting()
-            digest.update(audio.read(start, min(start + _BLOCK, audio.samples)).data)
+            digest.update(whole.read(start, min(start + _BLOCK, audio.samples)).data)
         return digest.hexdigest()
 
-    return _remembered(list(audio.paths), (audio.start, audio.samples), compute)
+    part = audio.start, audio.samples, audio.track, *audio.chosen
+    return _remembered(list(audio.paths), part, compute)
 
 
 class _Stamp(NamedTuple):

@@ -121,9 +121,12 @@ def place(track: AudioFile, region: AudioFile, offset: float | None = None) -> P
 def _open_guide(path: Path, audio: AudioFile) -> AudioFile:
     """Open a guide that covers the region or the whole file, whichever its length is nearer."""
     guide = open_audio(path)
+    channels = audio.chosen if guide.channels == audio.all_channels.channels else []
     seconds = guide.samples / guide.sample_rate
     region, whole = audio.samples / audio.sample_rate, audio.file_samples / audio.sample_rate
-    if abs(seconds - region) <= abs(seconds - whole):
+    covers_region = abs(seconds - region) <= abs(seconds - whole)
+    if covers_region and not channels:
         return guide
     guide.close()
-    return open_audio(path, audio.start, audio.start + region, lenient=True)
+    start, end = (None, None) if covers_region else (audio.start, audio.start + region)
+    return open_audio(path, start, end, lenient=True, channels=channels)

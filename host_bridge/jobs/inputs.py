@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from host_bridge.audio import AudioFile, open_audio
+from host_bridge.audio import AudioFile
 from host_bridge.jobs.digests import file_digest, file_stamp, region_digest
 from host_bridge.jobs.job import Job, job_marks
 from host_bridge.jobs.permissions import Permissions, permitted_job
@@ -44,7 +44,7 @@ class Inputs:
         self._digest: str | None = None
 
     def open_audio(self) -> AudioFile:
-        return open_audio(self.permitted.audio, self.job.start, self.job.end)
+        return self.permitted.open_audio()
 
     def digest(self, region: str) -> str:
         """Return a digest of all the content, given the `region_digest` of the audio."""

@@ -20,7 +20,8 @@ from pydantic import (
     model_validator,
 )
 
-from host_bridge.audio import find_format, open_audio
+from host_bridge.audio import AudioFile, find_format, open_audio
+from host_bridge.audio.channels import parse_channels
 from host_bridge.labels import read_marks
 from host_bridge.labels.label import located
 from host_bridge.neural import DEFAULT_MODEL, is_name, usual_sources
@@ -37,6 +38,7 @@ VERSION = 1
 FILES = 256
 """The most entries in `marks`, and the most examples or bleeding tracks of one source."""
 REFITS = 10_000
+SOUND_TRACKS = 1000
 GAIN = 1000
 """The most, which is 60 dB."""
 
@@ -122,6 +124,7 @@ _Names = Annotated[tuple[T, ...], Field(fail_fast=True), BeforeValidator(_names)
 BySource = Annotated[dict[str, T], Field(max_length=limits.SOURCES), AfterValidator(_distinct)]
 _Time = Annotated[float, Field(ge=-limits.SECONDS, le=limits.SECONDS), BeforeValidator(_seconds)]
 _Gain = Annotated[float, Field(ge=0, le=GAIN)]
+_Channels = Annotated[tuple[int, ...], BeforeValidator(parse_channels)]
 _Project = Annotated[Literal["reaper", "dawproject"], BeforeValidator(_lower)]
 
 
@@ -135,6 +138,8 @@ class Job(BaseModel):
 
     version: int = VERSION
     audio: _Audio
+    sound_track: Annotated[int, Field(ge=1, le=SOUND_TRACKS)] | None = None
+    channels: _Channels = ()
     start: _Time | None = None
     end: _Time | None = None
     position: _Time | None = None
@@ -175,6 +180,19 @@ class Job(BaseModel):
         """Return the JSON format's objects, without the fields that say nothing."""
         fields = self.model_dump(exclude_defaults=True, exclude={"folder"})
         return {"version": VERSION} | fields | ({"folder": str(self.folder)} if self.fx else {})
+
+    def open_audio(self, *, whole: bool = False) -> AudioFile:
+        """Open the chosen sound track and channels: the region of them, or the `whole`."""
+        start, end = (None, None) if whole else (self.start, self.end)
+        track = self.sound_track and self.sound_track - 1
+        return open_audio(
+            self.audio, start, end, track=track, channels=[n - 1 for n in self.channels]
+        )
+
+    @property
+    def recording(self) -> tuple[object, ...]:
+        """Equal for two jobs on the same sound track and channels of the same files."""
+        return self.audio, self.sound_track, self.channels
 
     @property
     def audio_files(self) -> tuple[Path, ...]:
@@ -261,7 +279,7 @@ def job_marks(job: Job, sample_rate: int | None = None) -> tuple[Marks, list[str
     """
     notes: list[str] = []
     if not sample_rate and any(isinstance(layer, Path) for layer in job.marks):
-        with open_audio(job.audio) as audio:
+        with job.open_audio(whole=True) as audio:
             sample_rate = audio.sample_rate
 
     sources = Marks(sources=job.sources).with_bleed(job.bleed).sources if job.sources else ()

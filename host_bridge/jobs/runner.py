@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from host_bridge.audio import AudioFile, AudioWriter, find_format, open_audio
+from host_bridge.jobs.channels import in_all_channels, with_other_channels
 from host_bridge.jobs.digests import region_digest
 from host_bridge.jobs.evidence import Evidence, by_source
 from host_bridge.jobs.inputs import Inputs
@@ -61,13 +62,15 @@ def run_inputs(
     job = inputs.job
     with inputs.blaming_changes(), ExitStack() as stack:
         audio = stack.enter_context(inputs.open_audio())
-        find_format(job.format).check(audio.sample_rate, audio.channels, audio.samples)
+        channels = audio.all_channels.channels
+        find_format(job.format).check(audio.sample_rate, channels, audio.samples)
         marks, notes = job_marks(inputs.permitted, audio.sample_rate)
         evidence = Evidence(inputs, marks, audio, stack)
         separation = evidence.separation(memory)
         chains = by_source(inputs.chains, separation.sources)
         staging = stack.enter_context(Staging(folder, overwrite=overwrite, inputs=inputs.files))
-        files = _StemFiles(job, audio, staging, separation.sources, chains)
+        sources = with_other_channels(separation.sources, audio)
+        files = _StemFiles(job, audio.all_channels, staging, sources, chains)
         result_draft = staging.path(RESULT)
         digest = inputs.digest(region_digest(audio, lambda: progress(0)))
         if inputs.model:  # only now, when all else is known to be in order
@@ -75,7 +78,7 @@ def run_inputs(
             separation = evidence.separation(memory)
 
         separated = 1 - _EFFECTS_SHARE if chains else 1
-        files.write_dry(separation.blocks(stage(progress, 0, separated)))
+        files.write_dry(in_all_channels(separation.blocks(stage(progress, 0, separated)), audio))
         inputs.check_unchanged()
         if chains:
             files.apply_effects(stage(progress, separated, 1))
@@ -93,7 +96,7 @@ def run_inputs(
             path=staging.folder / RESULT,
             position=files.position,
             sample_rate=audio.sample_rate,
-            channels=audio.channels,
+            channels=channels,
             samples=audio.samples,
             stems=_stems(files.final, staging.folder),
             dry=_stems(files.dry, staging.folder),
@@ -271,4 +274,5 @@ class _StemFiles:
             time_stamp=round((self.position + later) * self.audio.sample_rate),
             samples=self.audio.samples,
             channel_mask=self.audio.channel_mask,
+            metadata=self.audio.metadata,
         )

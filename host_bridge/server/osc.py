@@ -31,7 +31,16 @@ log = logging.getLogger(__name__)
 
 _REPLIES = {"/sep/pong", "/sep/progress", "/sep/stem", "/sep/done", "/sep/error", "/sep/closed"}
 _REPLIES |= {"/sep/place", "/sep/found"}
-_FIELDS = ("sources", "position", "format", "tail", "projects", "only_marked", "neural")
+_FIELDS: tuple[str, ...] = (
+    "sources",
+    "position",
+    "format",
+    "tail",
+    "projects",
+    "only_marked",
+    "neural",
+)
+_FIELDS += ("sound_track", "channels")
 _STOPPED = "The server has stopped, so this region is closed. Send /sep/open when it is back."
 _RESTARTED = "The server was restarted, so this region is closed. Send /sep/open again."
 _SOURCE_FIELDS = {

@@ -1,6 +1,6 @@
 """Songs without their lead voice."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -36,6 +36,8 @@ def karaoke(
     ceiling: float | None = None,
     format: str = "wav",
     neural: StrPath | None = None,
+    sound_track: int | None = None,
+    channels: str | Sequence[int] | None = None,
     keep_folders: bool = False,
     report: bool = False,
     overwrite: bool = False,
@@ -55,7 +57,8 @@ def karaoke(
     find_format(format)
     # Checked here, as a path among the settings starts at this process's folder.
     given = {"audio": found[0].path, "settings": settings, "neural": neural}
-    job = Job.parse(given, name="the options")
+    choice = {"sound_track": sound_track, "channels": channels}
+    job = Job.parse(given | choice, name="the options")
     options = _Karaoke(
         number("guide_vocal", guide_vocal),
         number("key", key) or 0.0,
@@ -63,6 +66,7 @@ def karaoke(
         job.settings,
         job.neural,
         find_model(job.neural).files if job.neural else (),
+        {name: getattr(job, name) for name in choice if getattr(job, name)},
         keep_vocals,
         report,
     )
@@ -85,6 +89,8 @@ class _Karaoke:
     settings: dict[str, Any]
     neural: str | Path | None
     model_files: tuple[Path, ...]
+    choice: dict[str, Any]
+    """The job's `sound_track` and `channels`, where they are given."""
     keep_vocals: bool
     report: bool
 
@@ -97,6 +103,7 @@ class _Karaoke:
             files["report"] = f"{name} (karaoke).html"
         options: list[Any] = [self.guide_vocal, self.key, vars(self.target), self.settings]
         options += [self.neural] if isinstance(self.neural, str) else []
+        options += [self.choice] if self.choice else []
         render = partial(self._render, song, files, progress)
         copies = song.followers(files["karaoke"])
         inputs = [*song.files, *self.model_files]
@@ -104,14 +111,14 @@ class _Karaoke:
 
     def _stems(self, song: Song, progress: Progress, scratch: Path) -> tuple[Stems, list[str]]:
         self.target.check(song.path)
-        own = Stems.in_stem_file(song.path)
+        own = None if self.choice else Stems.in_stem_file(song.path)
         if own and 0 < len(lead_voices(marks := Marks(sources=tuple(own.paths)))) < len(own.paths):
             return replace(own, marks=marks), [
                 "Using the file's own stems.",
                 *song.notes_on_stems(),
             ]
         job, notes = song.job(self.settings, self.neural)
-        result = run_job(job, scratch / "stems", progress=progress)
+        result = run_job(job.updated(**self.choice), scratch / "stems", progress=progress)
         return Stems.of(result), notes + result.notes
 
     def _render(

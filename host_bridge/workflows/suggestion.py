@@ -3,7 +3,6 @@
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from host_bridge.audio import open_audio
 from host_bridge.jobs.job import Job, job_marks
 from host_bridge.jobs.runner import run_job
 from host_bridge.jobs.staging import Staging
@@ -34,7 +33,7 @@ def suggest(
 
 def _suggested(job: Job, progress: Progress) -> Marks:
     annotator = job.engine_settings.annotator
-    with open_audio(job.audio, job.start, job.end) as audio:
+    with job.open_audio() as audio:
         rate, start = audio.sample_rate, audio.start
         if audio.samples > LONGEST_SECONDS * rate:
             raise InputError(
@@ -47,7 +46,7 @@ def _suggested(job: Job, progress: Progress) -> Marks:
     if not annotator:
         with TemporaryDirectory(prefix="sepplugin-") as scratch:
             result = run_job(job, scratch, progress=progress)
-            files = {stem.source: [stem.path] for stem in result.stems}
+            files = {stem.source: [stem.path] for stem in result.stems[: len(marks.sources)]}
             stems = Multitrack(Path(scratch), None, files).read()[0]
     found = suggest_marks(stems, rate, marks, start, annotator=annotator)
     return marks.model_copy(update={"marks": tuple(found)})

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ui.console import note, progress_bar, say
-from ui.options import PATH, TIME, output_option
+from ui.options import PATH, TIME, channel_options, output_option
 
 _EXAMPLES = """\b
 Example:
@@ -33,6 +33,7 @@ Example:
 @click.option("--sources", metavar="A,B,C", help="The sources' names; other labels are skipped.")
 @click.option("--start", type=TIME, help="Where the search starts: seconds, or m:ss.sss.")
 @click.option("--end", type=TIME, help="Where the search ends.")
+@channel_options
 @click.option("--overwrite", is_flag=True, help="Replace an existing file.")
 def command(source: str, output: Path, least: str | None, overwrite: bool, **fields: Any) -> None:
     """List the other places that sound like a source's marks, best first.

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ui.batch import batch_options, master_options, run_batch
-from ui.options import format_option, output_option, settings_options
+from ui.options import channel_options, format_option, output_option, settings_options
 
 _EXAMPLES = """\b
 Examples:
@@ -22,6 +22,7 @@ Examples:
 @click.option("--guide-vocal", metavar="DB", help="Leave the voice in at this level, as -18.")
 @click.option("--key", metavar="SEMITONES", help="Change the key, as -2 or +3.")
 @click.option("--keep-vocals", is_flag=True, help="Also write the voice: <name> (vocals).wav.")
+@channel_options
 @format_option
 @master_options
 @batch_options

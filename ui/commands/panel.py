@@ -8,7 +8,7 @@ import click
 
 from sepplugin.errors import InputError
 from ui.console import say
-from ui.options import PATH, server_options
+from ui.options import PATH, channel_options, server_options
 
 if TYPE_CHECKING:
     from host_bridge.jobs.job import Job
@@ -24,11 +24,14 @@ if TYPE_CHECKING:
     metavar="X",
     help="Draw everything this much larger.  [default: the screen's own]",
 )
+@channel_options
 @server_options
 def command(
     audio: Path | None,
     marks: tuple[Path, ...],
     scale: float | None,
+    sound_track: int | None,
+    channels: str | None,
     port: int,
     exchange: Path | None,
     access: "Access",
@@ -42,6 +45,12 @@ def command(
     if marks and not audio:
         raise InputError("--marks needs the recording too: sepplugin panel AUDIO --marks FILE.")
     job = job_of(audio, marks) if audio else None
+    if sound_track or channels:
+        if not job:
+            raise InputError("--sound-track and --channels need the recording too.")
+        job = job.updated(
+            sound_track=sound_track or job.sound_track, channels=channels or job.channels
+        )
     open_panel(job, exchange, port=port, access=access, scale=scale)
 
 

@@ -15,6 +15,7 @@ from ui.options import (
     TIME,
     bleed_option,
     by_source,
+    channel_options,
     format_option,
     listed_by_source,
     neural_option,
@@ -57,6 +58,7 @@ def _per_source(flag: str, name: str, value: str, help: str) -> Any:
 @click.option("--start", type=TIME, help="Where the region starts: seconds, or m:ss.sss.")
 @click.option("--end", type=TIME, help="Where the region ends.")
 @click.option("--region", metavar="NAME", help="Or: the marker or range of this name in --marks.")
+@channel_options
 @_per_source("--role", "roles", "ROLE", f"What a source is, if not as named: {', '.join(ROLES)}.")
 @_per_source("--guide", "guides", "AUDIO", "A rough stem, as long as the file or the region.")
 @_per_source("--example", "examples", "AUDIO", "The source alone, or templates from `learn`.")
@@ -131,10 +133,9 @@ def command(
 
 
 def _named_region(job: "Job", name: str) -> dict[str, float | None]:
-    from host_bridge.audio import open_audio
     from host_bridge.labels import find_region
 
-    with open_audio(job.audio) as audio:
+    with job.open_audio(whole=True) as audio:
         files = [layer for layer in job.marks if isinstance(layer, Path)]
         start, end = find_region(name, files, audio.sample_rate)
         # A host's range may well run on past the end of the file.

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from ui.console import note, progress_bar, say
-from ui.options import PATH, TIME, settings_options
+from ui.options import PATH, TIME, channel_options, settings_options
 
 _EXAMPLES = """\b
 Example:
@@ -29,6 +29,7 @@ Example:
 @click.option("--sources", metavar="A,B,C", help="The sources' names.")
 @click.option("--start", type=TIME, help="Where the region starts: seconds, or m:ss.sss.")
 @click.option("--end", type=TIME, help="Where the region ends.")
+@channel_options
 @click.option("--overwrite", is_flag=True, help="Replace an existing file.")
 @settings_options
 def command(output: Path, overwrite: bool, **fields: Any) -> None:

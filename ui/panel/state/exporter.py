@@ -68,7 +68,9 @@ class Exporter:
         """Offer the stems to be dragged. A DAW goes on reading them, so they are exported first."""
 
         def offer(result: Result) -> None:
-            self._files.show([(name, path, COLOURS[colours[name]]) for name, path in result.stems])
+            self._files.show(
+                [(name, path, COLOURS[colours.get(name, -1)]) for name, path in result.stems]
+            )
 
         last_job, last = self._exported or (None, None)
         if last and last_job == job and all(stem.path.exists() for stem in last.stems):

@@ -46,10 +46,10 @@ class Stems:
         keys = {source.name: source.key for source in document.sources}
 
         def sound(stem: Stem) -> Sound:
-            with open_audio(stem.path) as audio:
+            with open_audio(stem.path, channels=[n - 1 for n in result.job.channels]) as audio:
                 return Sound.load(audio, start)
 
-        heard = {keys[stem.source]: sound(stem) for stem in result.stems}
+        heard = {keys[stem.source]: sound(stem) for stem in result.stems if stem.source in keys}
         treated = {source.name for source in document.sources if source.fx}
         dry = heard | {keys[s.source]: sound(s) for s in result.dry if s.source in treated}
         pan = {keys[name]: value for name, value in result.findings.get("pan", {}).items()}

@@ -8,7 +8,6 @@ from typing import Self
 
 import numpy as np
 
-from host_bridge.audio import open_audio
 from host_bridge.display import spectrum
 from host_bridge.display.sound import Sound
 from host_bridge.jobs.job import Job, job_marks, load_job
@@ -47,7 +46,7 @@ class OpenedJob:
         edit = Edit(job.audio_files[0]) if is_edit(job) else None
         marks, notes = job_marks(job)
         document = Document.of(job, marks)
-        with open_audio(job.audio, job.start, job.end) as audio:
+        with job.open_audio() as audio:
             mix, channels = Sound.load(audio, audio.start), audio.channels
             notes = [*audio.notes, *notes]
         loudest, peaks = spectrum.loudest(mix), spectrum.peaks(mix, _OVERVIEW_COLUMNS)
@@ -55,7 +54,7 @@ class OpenedJob:
         return cls(job, document, notes, mix, channels, loudest, peaks, earlier, edit)
 
     def is_same_region(self, other: "OpenedJob") -> bool:
-        return (self.job.audio, self.mix.whole) == (other.job.audio, other.mix.whole)
+        return (self.job.recording, self.mix.whole) == (other.job.recording, other.mix.whole)
 
 
 def job_of(path: Path, marks: Iterable[Path] = ()) -> Job:
@@ -104,6 +103,6 @@ def _earlier_work(job: Job, marks: Marks) -> autosave.Saved | None:
     for saved in autosave.recent():
         with suppress(InputError):
             old = load_job(saved.path) if saved.name == file_name(job.name) else None
-            if old and (old.audio, old.start, old.end) == (job.audio, job.start, job.end):
+            if old and (old.recording, old.start, old.end) == (job.recording, job.start, job.end):
                 return None if set(job_marks(old)[0].marks) <= set(marks.marks) else saved
     return None
