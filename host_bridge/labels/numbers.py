@@ -42,12 +42,15 @@ class Numbers:
             if not self.sample_rate:
                 raise InputError("the times are in samples. Export them in seconds.")
             return self._number(cell) / self.sample_rate
-        if unit == "ms":
+        if re.fullmatch("ms|msecs?|milliseconds", unit):
             return self._number(cell) / 1000
+        if re.fullmatch("mins?|minutes", unit) and ":" not in cell:
+            return self._number(cell) * 60
         code, rate = _TIME_CODE.fullmatch(cell), re.fullmatch(r"([1-9]\d{0,2}) ?fps", unit)
         if code and rate:
             return parse_time(code[1]) + int(code[2]) / int(rate[1])
-        if code or "fps" in unit or "bars" in unit or _BARS.fullmatch(cell):
+        in_bars = "bars" in unit or (_BARS.fullmatch(cell) and not re.search(":s|^min", unit))
+        if code or "fps" in unit or in_bars:
             raise InputError(
                 f"{cell!r:.40} is in frames or in bars and beats, and the file does not give "
                 "the exact frame rate or tempo. Set the ruler to seconds, and export again."

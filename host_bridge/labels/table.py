@@ -14,7 +14,16 @@ LINE_LENGTH = 10_000
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _NUMERIC = re.compile(r"[-+\u2212]?[.,]?\d[\d.,:']*(e[-+]?\d+)?( ?s)?", re.I)
-_UNIT = re.compile(r"(.*?) ?[(\[ ](s|secs?|seconds|ms|samples?|frames?|hz|khz)[)\]]?")
+_UNITS = (
+    r"s|secs?|seconds|ms|msecs?|milliseconds|mins?|minutes|samples?|frames?|hz|khz"
+    r"|(?:h+:)?m+:ss(?:[.,][smx]+)?|min:sec"
+)
+_UNIT = re.compile(rf"(.*?) ?[(\[ ]({_UNITS})[)\]]?")
+_UNIT_ALONE = re.compile(rf"[(\[]?(?:in )?({_UNITS})[)\]]?")
+_QUOTED_LINES = 50
+_LEFT_OPEN = re.compile(r'(?:^|[\t;,|]) *"(?:[^"]|"")*$')
+_CLOSED = re.compile(r'(?:[^"]|"")*"(?: *[\t;,|]| *$)')
+_ROW = re.compile(r"\\\t|[\d.,:]+\t[\d.,:]+(\t|$)|[\d.,:]+;[\d.,:]+;|[\d.:]+,[\d.:]+,")
 _HEADINGS = {
     "start": "start, start time, begin, begin time, onset, time, from, in, position, location",
     "end": "end, end time, stop, offset, to, out",
@@ -52,7 +61,7 @@ class Table:
 
     @classmethod
     def find(cls, text: str, name: str) -> "Table":
-        lines = list(_lines(text, name))
+        lines = list(_records(list(_lines(text, name))))
         if sum(not line.startswith("\\") for _, line in lines) > limits.MARKS + PREAMBLE_LINES:
             raise InputError(f"{name} has more than {limits.MARKS} labels, which is the limit.")
         for index, (number, line) in enumerate(lines[:PREAMBLE_LINES]):
@@ -66,6 +75,8 @@ class Table:
                         if not content.startswith(("# ", "//"))
                     ]
                     rows = [row for row in rows if row.cells and row.cells != header]
+                    if header and rows and (named := _with_units(header, rows[0])):
+                        header, rows = named, [row for row in rows if row.cells != rows[0].cells]
                     return cls(separator, [title for _, title in lines[:index]], header, rows)
             # A line with a time in it is more likely a broken row than a title.
             if any(is_numeric(cell) for cell in re.split(r"[\t;,|]", line.strip())[:2]) or (
@@ -107,6 +118,41 @@ def read_heading(heading: str) -> tuple[str | None, str]:
 def _is_header(cells: list[str]) -> bool:
     roles = {read_heading(cell)[0] for cell in cells}
     return "start" in roles and bool(roles & {"end", "length", "text"})
+
+
+def _with_units(header: list[str], row: Row) -> list[str] | None:
+    """Return the headings with the units that `row` gives, if that is what it holds."""
+    roles = [read_heading(heading)[0] for heading in header]
+    units = [_UNIT_ALONE.fullmatch(row.cell(column).lower()) for column in range(len(header))]
+    if not units[roles.index("start")] or any(map(is_numeric, row.cells)):
+        return None
+    return [
+        f"{heading} ({unit[1]})" if unit and role and not read_heading(heading)[1] else heading
+        for heading, role, unit in zip(header, roles, units, strict=True)
+    ]
+
+
+def _records(lines: list[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    """Join the lines of a quoted cell, with a space for each break.
+
+    Audacity writes quotes as they were typed, so one that is not closed before the next row of
+    times is only a character.
+    """
+    index = 0
+    while index < len(lines):
+        (number, record), index = lines[index], index + 1
+        while record.count('"') % 2 and _LEFT_OPEN.search(record) and len(record) < LINE_LENGTH:
+            rest = [line for _, line in lines[index : index + _QUOTED_LINES]]
+            last = next(
+                (n for n, line in enumerate(rest) if line.count('"') % 2 or _CLOSED.match(line)),
+                None,
+            )
+            if last is None or not _CLOSED.match(rest[last]):
+                break
+            if any(map(_ROW.match, rest[: last + 1])):
+                break
+            record, index = " ".join([record, *rest[: last + 1]]), index + last + 1
+        yield number, record
 
 
 def _lines(text: str, name: str) -> Iterator[tuple[int, str]]:

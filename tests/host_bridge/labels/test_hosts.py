@@ -186,3 +186,22 @@ def test_regions_as_reaper_stores_them(tmp_path):
         file.writelines(name + struct.pack("<I", len(body)) + body for name, body in chunks.items())
     (mark,) = read_marks(tmp_path / "a.wav")[0].marks
     assert (mark.source, mark.claim, mark.start, mark.end) == ("flûte", "absent", 0.5, 1.5)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'Start,End,Name,Type\n1.5,84.25,vocals,"flat, so\n\n2,3 ""again"""\n90,92,no band,\n',
+        '"Start\n(ms)";"End\n(ms)";Name\n1500;84250;vocals\n90000;92000;"no\nband"\n',
+        "Start,End,Name\ns,s,\n1.5,84.25,vocals\n90,92,no band\n",
+        "Name;Start;Duration\n-;[ms];(milliseconds)\nvocals;1500;82750\nno band;90000;2000\n",
+        "Start\tEnd\tName\nm:ss\tm:ss\ttext\n0:01.5\t1:24.25\tvocals\n1:30\t1:32\tno band\n",
+    ],
+)
+def test_a_spreadsheet_may_have_line_breaks_in_cells_and_a_row_of_units(read, text):
+    assert read(text) == (SPANS, [])
+
+
+def test_a_stray_quote_takes_no_rows_with_it(read):
+    marks, _ = read('1\t2\t"bass\n3\t4\tvocals\n5\t6\tbass 12"\n', ["vocals", "band"])
+    assert marks == [("vocals", "present", 3, 4)]
