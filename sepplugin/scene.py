@@ -50,6 +50,8 @@ class Scene(Generic[State]):
     """What the recording was divided by."""
     guides: Mapping[int, np.ndarray] = field(default_factory=dict)
     """By source: complex `(1 or channels, frames, bins)`, aligned with the mix and at its gain."""
+    covered: Mapping[int, np.ndarray] = field(default_factory=dict)
+    """By source: the frames that its guide reaches. All, unless given."""
     examples: Mapping[int, Sequence[Templates]] = field(default_factory=dict)
     only_marked: Sequence[int] = ()
     """The sources that are absent away from their marks."""
@@ -62,6 +64,14 @@ class Scene(Generic[State]):
     @property
     def sources(self) -> int:
         return len(self.marks.sources)
+
+    @cached_property
+    def guided(self) -> np.ndarray:
+        """`(sources, frames, 1)`: where each source has a guide."""
+        guided = np.zeros((self.sources, len(self.times), 1), bool)
+        for source in self.guides:
+            guided[source, :, 0] = self.covered.get(source, True)
+        return guided
 
     @cached_property
     def grid(self) -> Grid:

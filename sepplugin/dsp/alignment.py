@@ -47,6 +47,10 @@ class Guide:
     def samples(self) -> int:
         return Resampled(self.recording, self.sample_rate).samples
 
+    def covers(self, samples: np.ndarray) -> np.ndarray:
+        """Say which of the mix's `samples` the guide has. Of the others, it says nothing."""
+        return (samples + self.delay >= 0) & (samples + self.delay < self.samples)
+
     @classmethod
     def matched(cls, recording: Recording, mix: Recording) -> "Guide | None":
         """Find the delay and gain at which `recording` best lies in the mix; `None` if silent."""

@@ -42,14 +42,16 @@ def scene_targets(scene: Scene, exponent: int) -> Targets | None:
     )
     trust = np.maximum(claims.of("absent"), claims.of("dominant").max(axis=0))
 
-    def fill(source: int, share: np.ndarray, weight: np.ndarray | float) -> None:
-        unmarked = trust[source] == 0
+    def fill(
+        source: int, share: np.ndarray, weight: np.ndarray | float, known: np.ndarray | bool = True
+    ) -> None:
+        unmarked = (trust[source] == 0) & known
         np.copyto(shares[source], share, where=unmarked)
         np.copyto(trust[source], weight, where=unmarked)
 
     for source, guide in scene.guides.items():
         share = power(guide).mean(axis=0) / (power(scene.spectrum).mean(axis=0) + 1e-18)
-        fill(source, np.minimum(share, 1) ** (exponent / 2), 1.0)
+        fill(source, np.minimum(share, 1) ** (exponent / 2), 1.0, scene.guided[source])
     if scene.settings.annotator:
         from sepplugin.learning.annotator import Annotator, certainty
 

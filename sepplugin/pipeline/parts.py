@@ -220,6 +220,7 @@ class PartFit:
             progress,
             scale=float(spectra.scale),
             guides=spectra.guides,
+            covered=spectra.covered,
             examples=self._examples,
             only_marked=self._only_marked,
             without=self._without,

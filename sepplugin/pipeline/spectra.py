@@ -21,6 +21,8 @@ class Spectra:
     scale: np.float32
     times: np.ndarray
     """Of each frame, in seconds from the start of the region."""
+    covered: dict[int, np.ndarray]
+    """The frames that each guide reaches."""
 
     @classmethod
     def of(
@@ -39,6 +41,14 @@ class Spectra:
             return spectra[0] if len(spectra) == 1 else np.concatenate(spectra, axis=1)
 
         # A piece's last frame is held inside it, for marks to reach.
-        centres = [np.arange(a, b + stft.hop, stft.hop).clip(max=b - 1) for a, b in pieces]
+        centres = np.concatenate(
+            [np.arange(a, b + stft.hop, stft.hop).clip(max=b - 1) for a, b in pieces]
+        )
         guided = {g: joined(starmap(guide.read, pieces)) for g, guide in guides.items()}
-        return cls(joined(audio), guided, scale, np.concatenate(centres) / recording.sample_rate)
+        # A frame that only half holds a guide would take it for half as loud.
+        margin = min(stft.size // 2, recording.samples // 2)  # a codec's delay is no gap
+        edges = np.clip([centres - margin, centres + margin], margin, recording.samples - margin)
+        covered = {
+            g: guide.covers(edges[0]) & guide.covers(edges[1]) for g, guide in guides.items()
+        }
+        return cls(joined(audio), guided, scale, centres / recording.sample_rate, covered)

@@ -19,7 +19,7 @@ _FREE_RANK, _ITERATIONS = 8, 20
 
 
 def guide_shares(scene: Scene, bands: Bands) -> np.ndarray | None:
-    """Return each guide's share of each cell. A source without one gets all that they leave."""
+    """Return each guide's share of each cell. Where a source has none, it gets what is left."""
     if not scene.guides:
         return None
     rest = scene.spectrum
@@ -28,11 +28,11 @@ def guide_shares(scene: Scene, bands: Bands) -> np.ndarray | None:
     levels = {}
     for source, guide in scene.guides.items():
         guide = guide if len(guide) == len(rest) else guide.mean(axis=0, keepdims=True)
+        guide = guide * scene.guided[source]
         levels[source], rest = bands.powers(guide).sum(axis=0), rest - guide
-    left = bands.powers(rest).sum(axis=0) * (len(levels) < scene.sources) + np.float32(1e-20)
-    return np.array([levels.get(g, left) for g in range(scene.sources)]) / sum(
-        levels.values(), left
-    )
+    left = bands.powers(rest).sum(axis=0) * ~scene.guided.all(axis=0) + np.float32(1e-20)
+    own = [np.where(known, levels.get(g, 0), left) for g, known in enumerate(scene.guided)]
+    return np.array(own) / sum(levels.values(), left)
 
 
 def evidence_gates(scene: Scene, bands: Bands, guided: np.ndarray | None) -> np.ndarray | float:
@@ -65,11 +65,12 @@ def with_guides(
     )
     marked = np.maximum(tuning.MARK_YIELD * claims.of("dominant"), claims.of("absent")).max(axis=0)
     blend = bands.spread(trust * (1 - marked))
-    moves = {g: blend * (guide - np.asarray(ours(g))) for g, guide in guides.items()}
+    moves = {
+        g: blend * scene.guided[g] * (guide - np.asarray(ours(g))) for g, guide in guides.items()
+    }
     excess = sum(moves.values())
     # The sources without a guide make up the difference, if there are any.
-    unguided = np.array([1e-4 if g in guides else 1 for g in range(len(shares))], np.float32)
-    takers = masks(shares * unguided[:, None, None])
+    takers = masks(shares * np.where(scene.guided, np.float32(1e-4), np.float32(1)))
     return lambda g: np.asarray(ours(g)) + moves.get(g, 0) - bands.spread(takers[g]) * excess
 
 

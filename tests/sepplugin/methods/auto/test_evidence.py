@@ -74,3 +74,18 @@ def test_sources_panned_to_points_are_cancelled_as_no_mask_could():
     true = np.float32(pans[:, :, None] * (turns * rng.normal(0, 0.1, turns.shape))[:, None])
     solos = [span("vocals", "dominant", 0, 0.8), span("band", "dominant", 2.2, 2.8)]
     assert score(fit(solos, true.sum(axis=0), NO_ROLES)[0], true) > 15
+
+
+@pytest.mark.parametrize("side", ["start", "end"])
+@pytest.mark.parametrize("name", ["vocals", "band"])
+def test_where_a_guide_does_not_reach_the_sources_are_separated_as_with_none(name, side):
+    samples = truth().shape[2]
+    cut = samples // 3
+    bare, rest = (slice(cut), slice(cut, None))
+    if side == "end":
+        bare, rest = slice(-cut, None), slice(-cut)
+    guide = np.float32(truth()[int(name == "band")][:, rest])
+    guided, plain = fit([], guides={name: Clip(guide, RATE)})[0], fit([])[0]
+    for true, ours, theirs in zip(truth(), guided, plain, strict=True):
+        assert sdr(true[:, bare], ours[:, bare]) > sdr(true[:, bare], theirs[:, bare]) - 1
+        assert sdr(true[:, rest], ours[:, rest]) > 20
