@@ -1,6 +1,6 @@
 """Stems that exist: finding them, placing them in time, and opening them."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from itertools import count
@@ -9,11 +9,14 @@ from typing import Self
 
 import numpy as np
 
-from host_bridge.audio import SUFFIXES, open_audio
+from host_bridge.audio import SUFFIXES, AudioFile, open_audio
+from host_bridge.audio.bwf import Metadata
 from host_bridge.audio.stem_file import stem_tracks
 from host_bridge.jobs.job import job_marks
 from host_bridge.jobs.result import RESULT, Result, load_result
+from host_bridge.library.hidden import is_hidden
 from host_bridge.library.receipts import read_receipt
+from host_bridge.library.split_channels import channel_mask, join_channels
 from host_bridge.library.stem_names import find_stem, stem_readings
 from host_bridge.mixing.mixer import Delayed, Fader, Mix, blocks
 from host_bridge.system.storage import file_errors
@@ -41,6 +44,8 @@ class Stems:
     tracks: dict[str, int] = field(default_factory=dict)
     """Which sound track of its file holds a stem."""
     notes: list[str] = field(default_factory=list)
+    split: dict[str, tuple[Path, ...]] = field(default_factory=dict)
+    """The files of a stem that has one for each channel. `paths` has the first."""
 
     @classmethod
     def of(cls, result: Result) -> Self:
@@ -50,8 +55,11 @@ class Stems:
         return cls(paths, marks, result.job.start or 0, result.position, result.job.audio_files[0])
 
     @classmethod
-    def in_folder(cls, folder: Path) -> Self:
-        """Return the stems that `result.json` lists or, without one, every audio file there."""
+    def in_folder(cls, folder: Path, named: Collection[str] = ()) -> Self:
+        """Return the stems that `result.json` lists or, without one, every audio file there.
+
+        A file that the user has `named` is a stem by itself, and not a channel of one.
+        """
         with file_errors("read", folder):
             if (folder / RESULT).exists():
                 return cls.of(load_result(folder))
@@ -59,17 +67,20 @@ class Stems:
                 path
                 for path in sorted(folder.iterdir())
                 if path.suffix.lower() in SUFFIXES
-                and not path.name.startswith(".")
-                and path.stem.lower() not in ("mix", "mixture")
+                and not is_hidden(path.name)
                 and not read_receipt(path)
             ]
+        files, notes = join_channels(paths, named)
+        paths = [path for path in files if path.stem.lower() not in ("mix", "mixture")]
         if not 0 < len(paths) <= limits.SOURCES:
             raise InputError(
                 f"{folder} holds {len(paths)} audio files. Name a folder of 1 to {limits.SOURCES} "
                 'stems or, for a folder of songs, a pattern: "songs/*".'
             )
-        named, song = _by_source(paths)
-        return cls(named, song=song)._placed()
+        sources, song = _by_source(paths)
+        firsts = {source: files[path][0] for source, path in sources.items()}
+        split = {source: files[path] for source, path in sources.items() if len(files[path]) > 1}
+        return cls(firsts, song=song and files[song][0], notes=notes, split=split)._placed()
 
     @classmethod
     def in_stem_file(cls, path: Path) -> Self | None:
@@ -77,6 +88,10 @@ class Stems:
         if not (tracks := stem_tracks(path)):
             return None
         return cls(dict.fromkeys(tracks, path), song=path, tracks=tracks)
+
+    @property
+    def files(self) -> list[Path]:
+        return [file for name, path in self.paths.items() for file in self.split.get(name, [path])]
 
     def source(self, name: str) -> str:
         """Return the source that a user's `name` means, which may be its file's."""
@@ -87,10 +102,7 @@ class Stems:
     def opened(self, notes: list[str] | None = None) -> Iterator[dict[str, Recording]]:
         """Yield each stem from the start of the mix on. What readers have to say joins `notes`."""
         with ExitStack() as stack:
-            audio = {
-                name: stack.enter_context(open_audio(path, track=self.tracks.get(name)))
-                for name, path in self.paths.items()
-            }
+            audio = {name: stack.enter_context(self._open(name)) for name in self.paths}
             widest = max(audio.values(), key=lambda stem: stem.channels)
             for stem in audio.values():
                 fits = stem.channels == widest.channels or widest.channels == 2
@@ -103,15 +115,19 @@ class Stems:
             if notes is not None:
                 notes += dict.fromkeys(note for stem in audio.values() for note in stem.notes)
 
-    @property
-    def channel_mask(self) -> int:
+    def speakers(self) -> tuple[int, Metadata]:
+        """Return the widest stem's channel mask, and metadata that says if it is B-format."""
         if self.tracks:
-            return 0
-        masks = set()
-        for path in self.paths.values():
-            with open_audio(path) as stem:
-                masks.add((stem.channels, stem.channel_mask))
-        return max(masks)[1]
+            return 0, Metadata()
+        kinds = set()
+        for name in self.paths:
+            with self._open(name) as stem:
+                mask = channel_mask(self.split[name]) if name in self.split else stem.channel_mask
+                kinds.add((stem.channels, mask, stem.metadata.b_format))
+        return max(kinds)[1], Metadata(b_format=max(kinds)[2])
+
+    def _open(self, name: str) -> AudioFile:
+        return open_audio(self.split.get(name, self.paths[name]), track=self.tracks.get(name))
 
     def _placed(self) -> Self:
         """Return these stems as their time stamps place them."""
@@ -122,7 +138,7 @@ class Stems:
                 if stem.time_stamp is not None:
                     spans[name] = range(stem.time_stamp, stem.time_stamp + stem.samples)
         first = reached = min((span.start for span in spans.values()), default=0)
-        delays, notes = {}, []
+        delays, notes = {}, list(self.notes)
         for name, span in sorted(spans.items(), key=lambda each: each[1].start):
             if span.start - reached > _SILENCE_SECONDS * rate:
                 raise InputError(

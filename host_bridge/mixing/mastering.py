@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from host_bridge.audio import AudioWriter, find_format, open_audio
+from host_bridge.audio.bwf import Metadata
 from host_bridge.audio.formats import STEM_FILE, Format
 from host_bridge.audio.stem_file import need_encoder, write_stem_file
 from host_bridge.library.stems import Stems
@@ -93,9 +94,9 @@ class Master:
             self.notes += copy_tags(self.stems.song, self.path, transposed=self.transposed)
 
     @cached_property
-    def _channel_mask(self) -> int:
-        mask = self.stems.channel_mask if self.audio.channels > 2 else 0
-        return mask if mask.bit_count() <= self.audio.channels else 0
+    def _speakers(self) -> tuple[int, Metadata | None]:
+        mask, metadata = self.stems.speakers() if self.audio.channels > 2 else (0, None)
+        return mask if mask.bit_count() <= self.audio.channels else 0, metadata
 
     def _write_measured(self, loudness: float | None, ceiling: float, progress: Progress) -> None:
         before = measure(self.audio, stage(progress, 0, 0.1))
@@ -173,7 +174,8 @@ class Master:
             format=self.target.format,
             time_stamp=round(self.stems.position * audio.sample_rate),
             samples=audio.samples,
-            channel_mask=self._channel_mask,
+            channel_mask=self._speakers[0],
+            metadata=self._speakers[1],
         ) as writer:
             for block in blocks(audio, progress):
                 writer.write(block)

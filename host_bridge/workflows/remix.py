@@ -136,7 +136,7 @@ class _Remix:
             for source, ending in endings.items()
         }
         page = f"{song_title(Path(self.file or f'{delivery.name} (remix).wav'))}.html"
-        inputs = [*stems.paths.values(), *filter(Path.is_file, filter(None, [stems.song]))]
+        inputs = [*stems.files, *filter(Path.is_file, filter(None, [stems.song]))]
         master = self.recipe.master.chain(inputs.append) if self.recipe.master else None
         chains = {s: strip.fx.chain(inputs.append) for s, strip in strips.items() if strip.fx}
         rest = stage(progress, 0.75 if fresh else 0, 1)
@@ -175,7 +175,7 @@ class _Remix:
                     f"{song.path} holds finished stems, which marks, sources and settings can't "
                     "change. Leave those out, or name the song."
                 )
-            stems = Stems.in_folder(song.path)
+            stems = Stems.in_folder(song.path, [*self.recipe.stems, *self.recipe.minus_one])
             return stems, list(stems.notes), False
         self.target.check(song.path)
         if not self._has_evidence and (own := Stems.in_stem_file(song.path)):

@@ -204,3 +204,24 @@ def test_memory_does_not_grow_with_length(tmp_path):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.2 * peaks[1]
+
+
+@pytest.mark.parametrize(
+    "endings", [".L .R", "_l _r", "%L %R", "-Left -Right", ".L .R .C .LFE .Ls .Rs"]
+)
+def test_a_stem_may_have_a_file_for_each_channel(tmp_path, endings):
+    shape = 2, len(endings.split()), 2000
+    stems = np.random.default_rng(0).uniform(-0.2, 0.2, shape).astype(np.float32)
+    for name, stem in {"Band": stems[0], "Vox": stems[1], "Mix": stems.sum(axis=0)}.items():
+        for ending, channel in zip(endings.split(), stem, strict=True):
+            save(tmp_path / "take" / f"{name}{ending}.wav", channel[None])
+    mix = heard("take", {"stems": {"vocals": {"gain": -20}}})
+    np.testing.assert_allclose(mix, stems[0] + stems[1] / 10, atol=1e-6)
+
+
+def test_sides_that_a_recipe_names_stay_apart(tmp_path):
+    save(tmp_path / "take" / "Gtr L.wav", VOCALS[:1])
+    save(tmp_path / "take" / "Gtr R.wav", BAND[:1])
+    np.testing.assert_allclose(
+        heard("take", {"stems": {"gtr l": {"mute": True}}}), BAND[:1], atol=1e-6
+    )
