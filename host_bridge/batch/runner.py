@@ -21,10 +21,10 @@ class Batch:
     progress: Progress = silent
     on_outcome: Callable[[Outcome], object] | None = None
 
-    def run(self, tasks: Sequence[Task]) -> list[Outcome]:
-        """Return an outcome for each task, in order."""
+    def run(self, tasks: Sequence[Task], notes: Sequence[str] = ()) -> list[Outcome]:
+        """Return an outcome for each task, in order. The first to end tells the batch's `notes`."""
         workers = _WORKERS.parse("workers", self.workers)
-        tally = Tally(len(tasks), self.progress, self.on_outcome or (lambda _: None))
+        tally = Tally(len(tasks), self.progress, self.on_outcome or (lambda _: None), notes)
         if self.scheduler is not None:
             if workers:
                 raise InputError("With a scheduler, Dask's workers do the work. Drop --workers.")

@@ -1,7 +1,7 @@
 """Pieces of work that succeed or fail by themselves, and the tally of their outcomes."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
@@ -56,7 +56,14 @@ class Task:
 class Tally:
     """Gathers what the workers say. Only the caller's thread uses it."""
 
-    def __init__(self, count: int, progress: Progress, each: Callable[[Outcome], object]) -> None:
+    def __init__(
+        self,
+        count: int,
+        progress: Progress,
+        each: Callable[[Outcome], object],
+        notes: Sequence[str] = (),
+    ) -> None:
+        self._notes = notes
         self._count, self._progress, self._each = count, progress, each
         self._running: dict[int, float] = {}
         self.outcomes: dict[int, Outcome] = {}
@@ -68,6 +75,8 @@ class Tally:
     def hear(self, index: int, news: float | Outcome) -> None:
         """Take a task's fraction done, or its outcome."""
         if isinstance(news, Outcome):
+            if not self.outcomes:
+                news = replace(news, notes=[*news.notes, *self._notes])
             self.outcomes[index] = news
             self._running.pop(index, None)
             self._each(news)

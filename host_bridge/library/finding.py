@@ -3,9 +3,11 @@
 import glob
 import os
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from fnmatch import fnmatch
 from itertools import count
 from pathlib import Path
 
+from host_bridge.library.hidden import LITTER, is_hidden, notes_on_hidden
 from host_bridge.library.stems import result_in
 from host_bridge.system.storage import StrPath, file_errors, file_name
 from sepplugin.errors import InputError
@@ -20,20 +22,30 @@ Places = StrPath | Iterable[StrPath]
 
 
 def find_inputs(
-    places: Places, suffixes: Collection[str], output: Path, *, folders_whole: bool = False
+    places: Places,
+    suffixes: Collection[str],
+    output: Path,
+    *,
+    folders_whole: bool = False,
+    hidden: list[Path] | None = None,
 ) -> list[Path]:
     """Return absolute paths, each once. One that can't be read is kept, to fail in its turn.
 
     Folders are searched to any depth for `suffixes`, past hidden files, folders of stems, and the
-    `output` folder. With `folders_whole`, a folder is itself an input.
+    `output` folder. With `folders_whole`, a folder is itself an input. Hidden files that might
+    have been meant join `hidden`.
     """
 
     def fits(path: Path) -> bool:
-        return path.suffix.lower() in suffixes and not path.name.startswith(".")
+        if path.suffix.lower() not in suffixes or path.name.startswith(LITTER):
+            return False
+        if is_hidden(path.name) and hidden is not None:
+            hidden.append(path)
+        return not is_hidden(path.name)
 
     def is_wanted(folder: Path) -> bool:
-        hidden = folder.name.startswith(".") or folder.name.lower() in _SYSTEM_FOLDERS
-        return not (hidden or _real(folder) == made or result_in(folder))
+        unseen = is_hidden(folder.name) or folder.name.lower() in _SYSTEM_FOLDERS
+        return not (unseen or _real(folder) == made or result_in(folder))
 
     def search(folder: Path) -> Iterator[Path]:
         if folders_whole:
@@ -69,7 +81,8 @@ def find_inputs(
                 if len(found) > INPUTS:
                     raise InputError(f"A batch takes at most {INPUTS} files. Split it up.")
     if not found:
-        raise InputError("There is nothing to work on in those folders. Check their paths.")
+        advice = " ".join(notes_on_hidden(hidden or [])) or "Check their paths."
+        raise InputError(f"There is nothing to work on in those folders. {advice}")
     return list(found.values())
 
 
@@ -97,9 +110,16 @@ def is_folder(path: Path) -> bool:
 
 def _matches(pattern: str) -> list[Path]:
     """Brackets are first tried as a pattern's, then as part of a name: "Live [1999]/*.flac"."""
+    dotted = [part for part in Path(pattern).parts if part.startswith(".")]
+
+    def is_meant(path: Path) -> bool:
+        hidden = filter(is_hidden, path.parts)
+        return all(any(part == d or fnmatch(part, d) for d in dotted) for part in hidden)
+
     for each in (pattern, pattern.replace("[", "[[]")):
-        if matches := glob.glob(each, recursive=True):  # noqa: PTH207 (it may be absolute)
-            return sorted(map(Path, matches))
+        matches = glob.glob(each, recursive=True, include_hidden=True)  # noqa: PTH207 (may be absolute)
+        if found := sorted(filter(is_meant, map(Path, matches))):
+            return found
     return []
 
 

@@ -14,6 +14,7 @@ from host_bridge.jobs.job import Job
 from host_bridge.jobs.runner import run_job
 from host_bridge.library.delivery import Delivery, deliveries
 from host_bridge.library.finding import Places, find_inputs, listed, subfolders
+from host_bridge.library.hidden import notes_on_hidden
 from host_bridge.library.songs import SONG_SUFFIXES, Song, find_songs, lead_voices, song_title
 from host_bridge.library.stems import Stems
 from host_bridge.mixing.mastering import Master, Target
@@ -53,7 +54,8 @@ def karaoke(
     raise `InputError`. A bad song only makes its own outcome "failed".
     """
     folder, songs = Path(folder).absolute(), listed(songs)
-    found = find_songs(find_inputs(songs, SONG_SUFFIXES, folder))
+    hidden: list[Path] = []
+    found = find_songs(find_inputs(songs, SONG_SUFFIXES, folder, hidden=hidden))
     find_format(format)
     # Checked here, as a path among the settings starts at this process's folder.
     given = {"audio": found[0].path, "settings": settings, "neural": neural}
@@ -78,7 +80,7 @@ def karaoke(
         delivery.task(partial(options.make, song, delivery))
         for song, delivery in zip(found, places, strict=True)
     ]
-    return Batch(workers, scheduler, progress, on_outcome).run(tasks)
+    return Batch(workers, scheduler, progress, on_outcome).run(tasks, notes_on_hidden(hidden))
 
 
 @dataclass(frozen=True)

@@ -183,3 +183,18 @@ def test_a_folder_that_cannot_be_read_fails_in_its_turn(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "scandir", guarded)
     [outcome] = karaoke(tmp_path, tmp_path / "out")
     assert outcome.input.name == "Private" and "permission is denied" in outcome.error
+
+
+@pytest.mark.parametrize("pattern", ["", "**/*.flac"])
+def test_a_title_may_begin_with_a_dot(tmp_path, pattern):
+    songs = touch(tmp_path, "...And Again.flac", "...And All/One.flac", ".38 Special/Two.flac")
+    touch(tmp_path, "._...And Again.flac", ".trashed-17-My song.flac", ".cache/a.flac")
+    assert sorted(find_inputs(tmp_path / pattern, SUFFIXES, tmp_path / "out")) == sorted(songs)
+
+
+def test_a_hidden_song_is_named_in_a_note(tmp_path):
+    song(tmp_path / "music" / "...And Again.wav")
+    touch(tmp_path / "music", ".hack.wav")
+    [outcome] = karaoke(tmp_path / "music", tmp_path / "out", **QUICK)
+    assert outcome.status == "done" and not outcome.files[0].name.startswith(".")
+    assert "passed over: .hack.wav." in outcome.notes[-1]
