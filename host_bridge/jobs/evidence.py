@@ -112,10 +112,12 @@ def place(track: AudioFile, region: AudioFile, offset: float | None = None) -> P
     if offset is not None:
         return Placed(track, (region.start + offset,))
     starts = [region.start, 0.0]
+    if abs(track.samples / track.sample_rate - region.samples / region.sample_rate) < 0.1:
+        starts.reverse()
     if track.time_stamp is not None and region.time_stamp is not None:
         apart = region.time_stamp / region.sample_rate - track.time_stamp / track.sample_rate
         starts.insert(0, region.start + apart)
-    return Placed(track, tuple(dict.fromkeys(starts)))
+    return Placed(track, tuple(dict.fromkeys(starts)), track.paths[0].name)
 
 
 def _open_guide(path: Path, audio: AudioFile) -> AudioFile:

@@ -12,7 +12,8 @@ class Placed:
     """A whole track, and the seconds into it at which the region may begin, likeliest first."""
 
     recording: Recording
-    starts: tuple[float, ...]
+    starts: tuple[float, ...] = (0.0,)
+    name: str = ""
 
     @property
     def sample_rate(self) -> int:

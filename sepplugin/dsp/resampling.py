@@ -15,6 +15,8 @@ _RUN_UP = 256
 class Resampled:
     recording: Recording
     sample_rate: int
+    length: int | None = None
+    """Its samples, where rounding must not decide them."""
 
     @property
     def channels(self) -> int:
@@ -22,7 +24,8 @@ class Resampled:
 
     @property
     def samples(self) -> int:
-        return max(round(self.recording.samples * self.sample_rate / self.recording.sample_rate), 1)
+        exact = self.recording.samples * self.sample_rate / self.recording.sample_rate
+        return self.length or max(round(exact), 1)
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """Return `(channels, stop - start)`, with silence outside the recording."""

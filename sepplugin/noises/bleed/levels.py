@@ -1,0 +1,66 @@
+"""How the tracks' levels compare, whatever their gains: which track is nearest to a sound."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from sepplugin.dsp.stft import Stft, power
+from sepplugin.dsp.stretches import Stretch
+from sepplugin.noises.bleed.timeline import Track
+from sepplugin.runtime.progress import Progress
+
+_BANDS, _MOST_FRAMES, _FEWEST_FRAMES = 400, 1200, 20
+_WINDOWS = 8
+"""To a frame, which is so long that a room's reverberation hardly shows."""
+_SPREAD = 0.3
+"""The share of a frame that a room may carry into the next."""
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Each is `(tracks, tracks)`.
+
+    `balance[i, j]` is the ratio of power, of track i to j, of a sound midway between them.
+    `contrast_db` is how far each rises and falls without the other. Two microphones on one
+    instrument have little, however they colour it.
+    """
+
+    balance: np.ndarray
+    contrast_db: np.ndarray
+
+
+def compare_levels(
+    tracks: Sequence[Track], extent: Stretch, stft: Stft, progress: Progress
+) -> Levels:
+    """Compare each pair on a coarse spectrogram, wherever neither is digital silence."""
+    hertz = np.geomspace(300, 280 + min(15_000, stft.frequencies[-1]), _BANDS + 1)[:-1] - 280
+    edges = np.unique(np.searchsorted(stft.frequencies, hertz))
+    samples = extent[1] - extent[0]
+    step = stft.size * int(np.clip(samples // (_FEWEST_FRAMES * stft.size), 1, _WINDOWS))
+    count = int(np.clip(samples // step, 1, _MOST_FRAMES))
+    cells = np.zeros((len(tracks), count, len(edges)))
+    for frame, start in enumerate(np.linspace(extent[0], extent[1] - step, count, dtype=int)):
+        progress(frame / count)
+        for out, track in zip(cells, tracks, strict=True):
+            windows = track.read(start, start + step).reshape(-1, stft.size) * stft.window
+            out[frame] = np.add.reduceat(power(np.fft.rfft(windows)).sum(axis=0), edges)
+    balance, contrast = np.ones((len(tracks),) * 2), np.full((len(tracks),) * 2, np.inf)
+    for i, j in combinations(range(len(tracks)), 2):
+        if (both := cells[i].any(axis=1) & cells[j].any(axis=1)).any():
+            a, b = (each + 1e-12 * each.mean() for each in (cells[i, both], cells[j, both]))
+            ratios = np.log((a + 1e-4 * a.mean()) / (b + 1e-4 * b.mean()))
+            balance[i, j] = np.exp(np.average(ratios, weights=a / a.sum() + b / b.sum()))
+            balance[j, i] = 1 / balance[i, j]
+            contrast[i, j] = contrast[j, i] = _rise_db(a, b) + _rise_db(b, a)
+    return Levels(balance, contrast)
+
+
+def _rise_db(a: np.ndarray, b: np.ndarray) -> float:
+    """Return how far `a` lies over `b`, by its energy, when each band of each has a mean of 1."""
+    shared = (a.sum(axis=0) * b.sum(axis=0)) ** 0.25
+    a, b = a / a.mean(axis=0), b / b.mean(axis=0)
+    padded = np.pad(b, ((1, 1), (0, 0)))
+    rises = 10 * np.log10((a + 0.01) / (b + _SPREAD * (padded[2:] + padded[:-2]) + 0.01))
+    return float(np.average((a * rises.clip(0)).mean(axis=0), weights=shared))
