@@ -11,12 +11,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from sepplugin.noises.clicks.prediction import predict
 
+SUSPECT_DB = 11.0
+"""The least prominence of anything that is looked at."""
+
 _ORDER = 32
 _STEP_SECONDS = 0.00072
-"""Errors are compared by their peaks in steps of this length, in which the next are counted."""
+"""Errors are compared by their peaks in steps of this length."""
 _FRAME, _SIDE, _LEAD, _LENGTH = 64, 34, 2, 7
-_SUSPECT_DB = 11.0
+"""In steps: a model's frame, each side of a click, and its own time before and after its peak."""
 _DROPOUT_SECONDS = 0.012
+_HELD_DB = 15.0
+"""Live sound does not stand still, so a dropout is all but certain."""
 
 
 @dataclass(frozen=True)
@@ -29,8 +34,8 @@ class Click:
     prominence_db: float
     """Its peak of prediction error over the usual peaks, on the side where those are higher."""
     score_db: float
-    """The same, less what speaks for a sound of the music's own."""
-    dropout: bool
+    """The same, with all else that speaks for or against its being a click."""
+    dropout: bool = False
 
 
 def find_clicks(audio: np.ndarray, start: int, stop: int, rate: int) -> list[Click]:
@@ -42,7 +47,7 @@ def find_clicks(audio: np.ndarray, start: int, stop: int, rate: int) -> list[Cli
         for peak in _suspects(samples, step)
         if start <= peak < stop
     )
-    return [click for click in measured if click.prominence_db > _SUSPECT_DB]
+    return [click for click in measured if click and click.prominence_db > SUSPECT_DB]
 
 
 def _suspects(samples: np.ndarray, step: int) -> list[int]:
@@ -70,11 +75,11 @@ def _peaks(errors: np.ndarray, step: int) -> np.ndarray:
     at = np.flatnonzero(highest) + _SIDE
     for side in (np.arange(-_SIDE, -_LEAD), np.arange(_LEAD, _SIDE)):
         usual = np.sort(peaks[at[:, None] + side])[:, len(side) // 2]
-        at = at[peaks[at] > usual * 10 ** (_SUSPECT_DB / 20) + 1e-6]
+        at = at[peaks[at] > usual * 10 ** (SUSPECT_DB / 20) + 1e-6]
     return at * step + where[at]
 
 
-def _measure(channel: int, samples: np.ndarray, peak: int, step: int, rate: int) -> Click:
+def _measure(channel: int, samples: np.ndarray, peak: int, step: int, rate: int) -> Click | None:
     """Judge a suspect by a model of its surroundings alone."""
     lead, side = _LEAD * step, _SIDE * step
     held = _held(samples, peak, round(_DROPOUT_SECONDS * rate))
@@ -87,30 +92,51 @@ def _measure(channel: int, samples: np.ndarray, peak: int, step: int, rate: int)
     forward, backward = (e[0, _ORDER:-_ORDER] ** 2 for e in (model.forward, model.backward))
     sides = np.stack([forward[:side], backward[-side:]]).reshape(2, _SIDE, step)
     peaks = np.sort(sides.max(axis=2))
-    usual, height = peaks[:, _SIDE // 2] + 1e-30, forward[side : side + 2 * lead].max()
-    if held or forward[side:-side].max() > 4 * height:
-        height = forward[side:-side].max() if held else 0
-    if not held:
-        least, centre = np.maximum(1.2 * usual, 1e-7 * height), side + lead
-        first -= _reach(forward[centre::-1][: 2 * lead], least[0], step) + 2
-        stop += _reach(backward[centre:][: (_LENGTH + 2) * step], least[1], step) + 4
+    usual, height = peaks[:, _SIDE // 2] + 1e-30, forward[side:-side].max()
     prominence = _db(height / usual.max())
+    if held:
+        return Click(channel, first, stop, prominence, prominence + _HELD_DB, dropout=True)
+    if height > 4 * forward[side : side + 2 * lead].max():
+        return None  # it only comes just before a click
+    least, centre = np.maximum(1.2 * usual, np.array([1e-5, 1e-7]) * height), side + lead
+    first -= _reach(forward[centre::-1][: 2 * lead], least[0], step) + 2
+    stop += _reach(backward[centre:][: (_LENGTH + 2) * step], least[1], step) + 4
     repeated = np.clip(_db(peaks.max() / usual.max()) - 8, 0, 16) / 2
-    levels = np.array([around[:side].var(), around[-side:].var()]) + 1e-14
-    crest = _db(np.ptp(around[~trusted]) ** 2 / 4 / levels.max())
-    onset = max(min(_db(levels.max() / levels.min()) - 3, 2 * (15 - crest)), 0)
-    return Click(channel, first, stop, prominence, prominence - repeated - onset, bool(held))
+    lasting = max((stop - first) / step - 4, 0)
+    score = prominence - repeated - lasting + _sharpness(around, side + _ORDER)
+    return Click(channel, first, stop, prominence, score)
+
+
+def _sharpness(around: np.ndarray, side: int) -> float:
+    """Return decibels for a middle far steeper than each `side`, and against one where a note starts.
+
+    A note's start or end is a change of level from side to side, with no great peak between.
+    """
+
+    def crest(signal: np.ndarray) -> tuple[float, float]:
+        low, high = sorted([signal[:side].var() + 1e-14, signal[-side:].var() + 1e-14])
+        return _db(np.ptp(signal[side:-side]) ** 2 / 4 / high), _db(high / low)
+
+    (peak, change), (slope, _) = crest(around), crest(np.diff(around))
+    return (min(slope, 25) - 14) / 2 - max(min(change - 3, 2 * (15 - peak)), 0)
 
 
 def _held(samples: np.ndarray, peak: int, longest: int) -> tuple[int, int] | None:
-    """Return the run of equal samples that begins or ends at `peak`, if it is a dropout's."""
+    """Return the run of equal samples that begins or ends at `peak`, if it is a dropout's.
+
+    A very quiet passage has such runs all over, and a clipped one at its extremes.
+    """
     for inside in (peak + 2, peak - 3):
         if samples[inside - 1] == samples[inside] == samples[inside + 1]:
-            others = np.flatnonzero(samples[inside - longest : inside + longest] != samples[inside])
+            offset = inside - longest
+            near = samples[offset : inside + longest]
+            others = np.flatnonzero(near != samples[inside])
             after = int(np.searchsorted(others, longest))
-            if 0 < after < len(others) and 4 < others[after] - others[after - 1] <= longest:
-                offset = inside - longest
-                return int(others[after - 1]) + 1 + offset, int(others[after]) + offset
+            if 0 < after < len(others) and near.min() < samples[inside] < near.max():
+                first, stop = int(others[after - 1]) + 1, int(others[after])
+                repeats = np.count_nonzero(np.diff(near) == 0) - (stop - first)
+                if 3 < stop - first <= longest and repeats < 0.05 * longest:
+                    return offset + first, offset + stop
     return None
 
 

@@ -11,7 +11,8 @@ from sepplugin.noises.clicks.finding import Click
 WIDEST_SECONDS = 2.0
 """A mark that is wider is on something else, or on a whole passage."""
 
-_SURE_DB, _LEAST_DB = 30.0, 17.0
+_SURE_DB, _LIKELY_DB, _LEAST_DB = 35.0, 27.0, 18.0
+"""Scores: one that needs no support, one that supports others, and the least with all support."""
 CLOSE_SECONDS = 0.25
 """A mark that is no wider has no room for anything but its click."""
 _NEAR_SECONDS = 15.0
@@ -35,10 +36,10 @@ def pointed_at(mark: Mark, suspects: Sequence[Click], *, expected: bool) -> list
     if clicks are `expected`: if the user said so, or has marked another.
     """
     seconds = max(mark.end - mark.start, 0.025)
-    least = min(14 + 3 * np.log2(seconds / 0.025), _SURE_DB)
+    least = min(14 + 3 * np.log2(seconds / 0.025), _LIKELY_DB + 3)
     if expected and seconds <= CLOSE_SECONDS:
         best = max((click.prominence_db for click in suspects), default=0)
-        return [c for c in suspects if c.prominence_db >= max(min(best, least), best - 10, 11)]
+        return [c for c in suspects if c.prominence_db >= max(min(best, least), best - 10)]
     best = max((click.score_db for click in suspects), default=0)
     return [c for c in suspects if c.score_db >= max(least - 6 * expected, best - 10)]
 
@@ -62,15 +63,15 @@ def holds_more(take: Recording, mark: Mark, clicks: Sequence[Click]) -> bool:
 
 
 def convincing(suspects: Sequence[Click], marked: Sequence[Click], rate: int) -> list[Click]:
-    """Return the `suspects` that are clicks. Less is asked of one that has sure clicks near it.
+    """Return the `suspects` that are clicks. Less is asked of one that has likely ones near it.
 
     Nor need it be much clearer than those that the user has `marked`.
     """
-    sure = [click for click in suspects if click.score_db >= _SURE_DB]
-    moments = np.unique([click.first * 50 // rate for click in (*sure, *marked)]) / 50
+    likely = [click for click in suspects if click.score_db >= _LIKELY_DB]
+    moments = np.unique([click.first * 50 // rate for click in (*likely, *marked)]) / 50
     times = np.array([click.first / rate for click in suspects])
     before, after = np.searchsorted(moments, [times - _NEAR_SECONDS, times + _NEAR_SECONDS])
-    least = _SURE_DB - 2 * np.log2(1 + after - before)
+    least = _SURE_DB - 3.2 * np.log2((after - before).clip(1))
     if marked:
         least = least.clip(max=np.median([click.score_db for click in marked]) - 3)
     return [c for c, at in zip(suspects, least, strict=True) if c.score_db >= max(at, _LEAST_DB)]

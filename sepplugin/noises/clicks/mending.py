@@ -24,7 +24,10 @@ CONTEXT_SECONDS = 0.06
 _ORDER_SECONDS, _MOST_ORDER = 0.0058, 512
 _RING_SECONDS, _DECAY_SECONDS = 0.009, 0.0023
 """The longest that a resonance rings, and its longest time constant."""
-_POLES, _ITERATIONS, _MOST_IMPULSES = 4, 10, 320
+_POLES, _ITERATIONS, _MOST_IMPULSES = 4, 10, 512
+_BLOW_SAMPLES = 4
+_SLACK_SECONDS = 0.001
+_UNEXPLAINED = 2.0
 _DEPTH = 5e-4
 """What lies this far under a click is not worth explaining."""
 _RESONANCE_COST = 10.0
@@ -32,19 +35,22 @@ _RESONANCE_COST = 10.0
 _SMOOTHING = np.hanning(7)[1:-1]
 
 
-def mend(audio: np.ndarray, trusted: np.ndarray, clicks: Sequence[Click], rate: int) -> np.ndarray:
-    """Take one disturbance out of `audio`, and return it, from its first sample on.
+def mend(audio: np.ndarray, trusted: np.ndarray, clicks: Sequence[Click], rate: int) -> tuple[int, np.ndarray]:
+    """Take one disturbance out of `audio`. Return its first sample and its waveform.
 
     `clicks` are what it is in each channel that shows it, and `trusted` is false at other ones.
     A channel is given the waveform that the clearest one holds, at a level of its own, wherever
     that is all that it needs.
     """
-    first, stop = min(c.first for c in clicks), max(c.stop for c in clicks)
+    slack = round(_SLACK_SECONDS * rate)
+    first, stop = min(c.first for c in clicks) - slack, max(c.stop for c in clicks) + slack
     context, ring = round(CONTEXT_SECONDS * rate), round(_RING_SECONDS * rate)
     around = slice(first - context, stop + context)
     size, trusted = stop - first, trusted[around].copy()
     trusted[context : context + size + ring // 3] = False
-    shown = {click.channel: click for click in sorted(clicks, key=lambda c: -c.prominence_db)}
+    shown: dict[int, Click] = {}
+    for each in sorted(clicks, key=lambda c: (c.dropout, c.prominence_db), reverse=True):
+        shown.setdefault(each.channel, each)
     out, clearest = np.zeros((len(audio), size + ring)), None
     for channel in dict.fromkeys([*shown, *range(len(audio))]):
         samples, click = audio[channel, around], shown.get(channel)
@@ -63,14 +69,12 @@ def mend(audio: np.ndarray, trusted: np.ndarray, clicks: Sequence[Click], rate: 
                 out[channel] = level * clearest
                 continue
         if click:
-            found = _ringing(
-                error, whitener, np.full(min(size, _MOST_IMPULSES), height**2 / 9), rate
-            )
+            found = _ringing(error, whitener, size, height**2 / 9, rate)
             out[channel, : len(found)] = found
             clearest = out[channel] if clearest is None else clearest
     piece = out.astype(np.float32)
     audio[:, first : stop + ring] -= piece
-    return piece
+    return first, piece
 
 
 def _level(error: np.ndarray, shape: np.ndarray, size: int) -> tuple[float, bool]:
@@ -82,25 +86,45 @@ def _level(error: np.ndarray, shape: np.ndarray, size: int) -> tuple[float, bool
 
 
 def _ringing(
-    error: np.ndarray, whitener: np.ndarray, variances: np.ndarray, rate: int
+    error: np.ndarray, whitener: np.ndarray, size: int, variance: float, rate: int
 ) -> np.ndarray:
-    """Return the click at the start of the whitened audio, from a guess of its `variances`."""
-    ring = round(_RING_SECONDS * rate)
-    error = error[: len(variances) + ring + len(whitener) - 2]
-    resonance, radius = np.r_[1.0, np.zeros(_POLES)], np.exp(-1 / (_DECAY_SECONDS * rate))
-    click, costs = np.zeros(1), [float(error @ error)]
-    for iteration in range(_ITERATIONS):
-        fit = _Posterior.of(error, whitener, impulse_response(resonance, ring), variances)
-        if fit is None:
+    """Return the click whose impulses are among the first `size` samples of the whitened audio.
+
+    The likelihood has many peaks. It is climbed from a burst as long as the click seemed, from a
+    single blow, and, if these leave much unexplained, as at a bad edit, from a longer burst.
+    """
+    error = error[: size + round(_RING_SECONDS * rate) + len(whitener) - 2]
+    slack, times, sizes = round(_SLACK_SECONDS * rate), np.arange(size), abs(error[:size])
+    onset = times - np.argmax(sizes > sizes.max() / 2)
+    allowed = variance * (abs(onset - _MOST_IMPULSES / 4) < _MOST_IMPULSES / 2)
+    seen, flat = (times >= slack) & (times < size - slack), np.eye(1, _POLES + 1)[0]
+    burst = _likeliest(error, whitener, flat, allowed * seen, _SMOOTHING, rate)
+    if burst is None:
+        return np.zeros(1)
+    struck = abs(onset - 0.5) < _BLOW_SAMPLES
+    fits = [burst, _likeliest(error, whitener, burst.resonance, allowed * struck, np.ones(1), rate)]
+    if min(np.mean(fit.remainder[: size + len(whitener)] ** 2) for fit in fits if fit) > _UNEXPLAINED:
+        fits.append(_likeliest(error, whitener, flat, allowed, _SMOOTHING, rate))
+    best = min(filter(None, fits), key=lambda fit: fit.cost + len(fit.active) / 2)
+    return np.convolve(best.impulses, best.ringing) if best.cost < error @ error else np.zeros(1)
+
+
+def _likeliest(
+    error: np.ndarray,
+    whitener: np.ndarray,
+    resonance: np.ndarray,
+    variances: np.ndarray,
+    smoothing: np.ndarray,
+    rate: int,
+) -> "_Posterior | None":
+    radius, ring = np.exp(-1 / (_DECAY_SECONDS * rate)), round(_RING_SECONDS * rate)
+    fits: list[_Posterior] = []
+    while fit := _Posterior.of(error, whitener, resonance, ring, variances):
+        fits.append(fit)
+        if len(fits) == _ITERATIONS or (len(fits) > 3 and abs(fit.cost - fits[-2].cost) < 0.5):
             break
-        cost = fit.cost + _RESONANCE_COST * resonance[1:].any()
-        if cost < min(costs):
-            click = np.convolve(fit.impulses, fit.ringing)
-        if iteration == _ITERATIONS - 1 or (iteration > 2 and abs(cost - costs[-1]) < 0.5):
-            break
-        costs.append(cost)
-        resonance, variances = fit.improved(resonance, radius, retune=iteration > 0)
-    return click
+        resonance, variances = fit.improved(smoothing, radius if len(fits) > 1 else None)
+    return min(fits, key=lambda fit: fit.cost, default=None)
 
 
 def _missing(audio: np.ndarray, first: int, stop: int, whitener: np.ndarray) -> np.ndarray:
@@ -112,7 +136,7 @@ def _missing(audio: np.ndarray, first: int, stop: int, whitener: np.ndarray) -> 
     order = len(whitener) - 1
     error = np.convolve(audio[first - order : stop + order], whitener, "valid")
     variances = np.full(stop - first, np.mean(np.square(audio, dtype=float)) * 100)
-    fit = _Posterior.of(error, whitener, np.ones(1), variances)
+    fit = _Posterior.of(error, whitener, np.ones(1), 1, variances)
     return fit.impulses if fit else np.zeros(1)
 
 
@@ -131,8 +155,10 @@ class _Posterior:
     """The impulses, given their variances and the resonance. `active` ones may be other than 0."""
 
     whitener: np.ndarray
+    resonance: np.ndarray
+    """The denominator of an all-pole filter."""
     ringing: np.ndarray
-    """The resonance's impulse response."""
+    """Its impulse response."""
     response: np.ndarray
     """`ringing`, whitened."""
     active: np.ndarray
@@ -146,8 +172,9 @@ class _Posterior:
 
     @classmethod
     def of(
-        cls, error: np.ndarray, whitener: np.ndarray, ringing: np.ndarray, variances: np.ndarray
+        cls, error: np.ndarray, whitener: np.ndarray, resonance: np.ndarray, ring: int, variances: np.ndarray
     ) -> "_Posterior | None":
+        ringing = impulse_response(resonance, ring)
         response = np.convolve(whitener, ringing)
         overlap = np.correlate(np.concatenate([response, np.zeros(len(variances) - 1)]), response)
         active = np.flatnonzero(variances * overlap[0] > 0.1)
@@ -163,42 +190,41 @@ class _Posterior:
         cost = left @ left + np.sum(
             impulses[active] ** 2 / prior + np.log(prior * factor.diagonal() ** 2)
         )
-        return cls(whitener, ringing, response, active, prior, factor, impulses, left, cost)
+        cost += _RESONANCE_COST * resonance[1:].any()
+        return cls(whitener, resonance, ringing, response, active, prior, factor, impulses, left, cost)
 
-    def improved(
-        self, resonance: np.ndarray, radius: float, *, retune: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return a likelier resonance, with poles within `radius`, and likelier variances.
+    def improved(self, smoothing: np.ndarray, radius: float | None) -> tuple[np.ndarray, np.ndarray]:
+        """Return a likelier resonance, if there is a `radius` for its poles, and variances.
 
         The variances follow Tipping, "Sparse Bayesian learning and the relevance vector machine",
-        JMLR 1, 2001, but each shares in its neighbours' evidence.
+        JMLR 1, 2001, but each shares in its neighbours' evidence, by the weights in `smoothing`.
         """
         covariance = lapack.dpotri(self.factor)[0]
         covariance += np.triu(covariance, 1).T
         impulses, determined = self.impulses.copy(), np.zeros(len(self.impulses))
         determined[self.active] = 1 - covariance.diagonal() / self.variances
-        if retune:
-            step, shift = self._step(resonance, covariance, determined.sum())
+        resonance = self.resonance
+        if radius:
+            step, shift = self._step(covariance, determined.sum())
             impulses[self.active] += shift
             resonance = resonance + np.concatenate([[0], step])
             if (sizes := abs(poles := np.roots(resonance))).max() > radius:
                 resonance = np.poly(poles * radius / np.maximum(sizes, radius)).real
-        power, count = (np.convolve(each, _SMOOTHING)[2:-2] for each in (impulses**2, determined))
+        power, count = (np.convolve(each, smoothing)[len(smoothing) // 2 :][: len(each)] for each in (impulses**2, determined))
         return resonance, power / (count + 1e-9)
 
     def _step(
-        self, resonance: np.ndarray, covariance: np.ndarray, count: float
+        self, covariance: np.ndarray, count: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return a Gauss-Newton step for the resonance, and how the active impulses follow it."""
         size, ring = len(self.impulses), len(self.ringing)
-        twice = np.convolve(self.ringing, self.ringing)[:ring]
-        slopes = -_delayed(np.convolve(self.whitener, twice))
-        jacobian = -_delayed(np.convolve(self.impulses, np.convolve(self.whitener, twice)))
+        twice = np.convolve(self.whitener, np.convolve(self.ringing, self.ringing)[:ring])
+        slopes, jacobian = -_delayed(twice), -_delayed(np.convolve(self.impulses, twice))
         shared = np.array([np.correlate(row, self.response)[self.active] for row in jacobian]).T
         lags = (self.active[:, None] - self.active + size - 1).ravel()
         by_lag = np.bincount(lags, covariance.ravel(), 2 * size - 1)
         spread = np.convolve(self.response, by_lag)[size - 1 :][: len(self.response)]
-        gradient = jacobian @ self.remainder - slopes @ spread - resonance[1:]
+        gradient = jacobian @ self.remainder - slopes @ spread - self.resonance[1:]
         echoes, follow = _delayed(self.ringing), covariance @ shared
         curvature = jacobian @ jacobian.T - shared.T @ follow + 0.4 * count * echoes @ echoes.T
         step = np.linalg.solve(curvature + np.eye(_POLES), gradient)

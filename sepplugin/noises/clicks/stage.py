@@ -140,9 +140,9 @@ def _mended(
             trusted[span] = False
         pieces = []
         for group, span in zip(batch, spans, strict=True):
-            pieces.append((origin + span.start, mend(audio, trusted, group, take.sample_rate)))
+            pieces.append(mend(audio, trusted, group, take.sample_rate))
             trusted[span] = True
-        return [(first, piece) for first, piece in pieces if piece.any()]
+        return [(origin + first, piece) for first, piece in pieces if piece.any()]
 
     return _over_blocks(take, list(by_block), work, progress)
 
