@@ -11,15 +11,17 @@ if TYPE_CHECKING:
     from host_bridge.display.report import write_report
     from host_bridge.jobs.job import Job, load_job
     from host_bridge.jobs.runner import run_job
+    from host_bridge.workflows.cleaning import clean
     from host_bridge.workflows.jobs import run_jobs
     from host_bridge.workflows.karaoke import karaoke
     from host_bridge.workflows.remix import remix
 
-__all__ = ["Job", "karaoke", "load_job", "remix", "run_job", "run_jobs", "write_report"]
+__all__ = ["Job", "clean", "karaoke", "load_job", "remix", "run_job", "run_jobs", "write_report"]
 __getattr__ = lazy_exports(
     __name__,
     {
         "Job": "jobs.job",
+        "clean": "workflows.cleaning",
         "karaoke": "workflows.karaoke",
         "load_job": "jobs.job",
         "remix": "workflows.remix",

@@ -1,4 +1,4 @@
-"""What `karaoke`, `remix` and `run` share: their flags, their progress, and their last word."""
+"""What the commands that take many files share: flags, progress and a last word."""
 
 import sys
 from collections import Counter
@@ -28,13 +28,16 @@ def _options(*options: Callable[[Command], Command]) -> Callable[[Command], Comm
     return add
 
 
-batch_options = _options(
-    report_option,
+pool_options = _options(
     click.option(
         "--overwrite", is_flag=True, help="Do finished work again, and replace its files."
     ),
-    click.option("--workers", metavar="N", help="Songs to work on at once.  [default: all cores]"),
+    click.option("--workers", metavar="N", help="Files to work on at once.  [default: all cores]"),
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers."),
+)
+batch_options = _options(report_option, pool_options)
+amount_option = click.option(
+    "--amount", metavar="DB", help="Turn what is found down by this much, as 12.  [default: all]"
 )
 master_options = _options(
     click.option("--loudness", metavar="LUFS", help="Bring the result to this loudness, as -14."),

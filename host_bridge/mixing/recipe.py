@@ -32,6 +32,7 @@ RECIPE_BYTES = 2**20
 _RANGES = {
     "gain": (-120, 60, "db"),
     "guide_vocal": (-120, 0, "db"),
+    "amount": (0, 120, "db"),
     "pan": (-1, 1, ""),
     "key": (-24, 24, "semitones?|st"),
     "loudness": (-60, -5, "lufs|lkfs"),

@@ -108,7 +108,7 @@ def _measure(channel: int, samples: np.ndarray, peak: int, step: int, rate: int)
 
 
 def _sharpness(around: np.ndarray, side: int) -> float:
-    """Return decibels for a middle far steeper than each `side`, and against one where a note starts.
+    """Return decibels for a middle far steeper than each `side`, and against a note's start.
 
     A note's start or end is a change of level from side to side, with no great peak between.
     """

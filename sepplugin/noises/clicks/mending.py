@@ -35,7 +35,9 @@ _RESONANCE_COST = 10.0
 _SMOOTHING = np.hanning(7)[1:-1]
 
 
-def mend(audio: np.ndarray, trusted: np.ndarray, clicks: Sequence[Click], rate: int) -> tuple[int, np.ndarray]:
+def mend(
+    audio: np.ndarray, trusted: np.ndarray, clicks: Sequence[Click], rate: int
+) -> tuple[int, np.ndarray]:
     """Take one disturbance out of `audio`. Return its first sample and its waveform.
 
     `clicks` are what it is in each channel that shows it, and `trusted` is false at other ones.
@@ -103,7 +105,10 @@ def _ringing(
         return np.zeros(1)
     struck = abs(onset - 0.5) < _BLOW_SAMPLES
     fits = [burst, _likeliest(error, whitener, burst.resonance, allowed * struck, np.ones(1), rate)]
-    if min(np.mean(fit.remainder[: size + len(whitener)] ** 2) for fit in fits if fit) > _UNEXPLAINED:
+    if (
+        min(np.mean(fit.remainder[: size + len(whitener)] ** 2) for fit in fits if fit)
+        > _UNEXPLAINED
+    ):
         fits.append(_likeliest(error, whitener, flat, allowed, _SMOOTHING, rate))
     best = min(filter(None, fits), key=lambda fit: fit.cost + len(fit.active) / 2)
     return np.convolve(best.impulses, best.ringing) if best.cost < error @ error else np.zeros(1)
@@ -172,7 +177,12 @@ class _Posterior:
 
     @classmethod
     def of(
-        cls, error: np.ndarray, whitener: np.ndarray, resonance: np.ndarray, ring: int, variances: np.ndarray
+        cls,
+        error: np.ndarray,
+        whitener: np.ndarray,
+        resonance: np.ndarray,
+        ring: int,
+        variances: np.ndarray,
     ) -> "_Posterior | None":
         ringing = impulse_response(resonance, ring)
         response = np.convolve(whitener, ringing)
@@ -191,9 +201,13 @@ class _Posterior:
             impulses[active] ** 2 / prior + np.log(prior * factor.diagonal() ** 2)
         )
         cost += _RESONANCE_COST * resonance[1:].any()
-        return cls(whitener, resonance, ringing, response, active, prior, factor, impulses, left, cost)
+        return cls(
+            whitener, resonance, ringing, response, active, prior, factor, impulses, left, cost
+        )
 
-    def improved(self, smoothing: np.ndarray, radius: float | None) -> tuple[np.ndarray, np.ndarray]:
+    def improved(
+        self, smoothing: np.ndarray, radius: float | None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Return a likelier resonance, if there is a `radius` for its poles, and variances.
 
         The variances follow Tipping, "Sparse Bayesian learning and the relevance vector machine",
@@ -210,12 +224,13 @@ class _Posterior:
             resonance = resonance + np.concatenate([[0], step])
             if (sizes := abs(poles := np.roots(resonance))).max() > radius:
                 resonance = np.poly(poles * radius / np.maximum(sizes, radius)).real
-        power, count = (np.convolve(each, smoothing)[len(smoothing) // 2 :][: len(each)] for each in (impulses**2, determined))
+        power, count = (
+            np.convolve(each, smoothing)[len(smoothing) // 2 :][: len(each)]
+            for each in (impulses**2, determined)
+        )
         return resonance, power / (count + 1e-9)
 
-    def _step(
-        self, covariance: np.ndarray, count: float
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _step(self, covariance: np.ndarray, count: float) -> tuple[np.ndarray, np.ndarray]:
         """Return a Gauss-Newton step for the resonance, and how the active impulses follow it."""
         size, ring = len(self.impulses), len(self.ringing)
         twice = np.convolve(self.whitener, np.convolve(self.ringing, self.ringing)[:ring])
