@@ -64,7 +64,7 @@ def main(minutes: float, corrections: int) -> None:
             session = workspace.show(OpenedJob.load(job))
             vocals = session.document.named("vocals")
             assert vocals
-            session.transport.strips[vocals.key].solo = True
+            session.transport.mixer.strips[vocals.key].solo = True
             began = time.perf_counter()
             run_job(job, Path(home, "cold"))
             cold = time.perf_counter() - began

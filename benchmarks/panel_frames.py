@@ -20,7 +20,7 @@ from host_bridge.jobs.job import Job
 from host_bridge.server import Access
 from sepplugin.marks import Box, Mark, Marks, Pitch, Polygon, Span, Stroke
 from ui.demo_song import RATE, demo_stems
-from ui.panel.marking.editor import Tool
+from ui.panel.marking.gestures import Tool
 from ui.panel.state.opening import OpenedJob
 from ui.panel.state.session import Session
 from ui.panel.state.workspace import Workspace
@@ -74,13 +74,13 @@ def wand_lags(window: Window, session: Session, moves: int) -> tuple[list[int], 
     """
 
     def previews(click: object) -> bool:
-        return session.editor.previewed == click
+        return session.editor.wand.previewed == click
 
     session.editor.tool = Tool.WAND
     left, top = dpg.get_viewport_pos()
     lags, times = [], []
     for x, y in np.random.default_rng(0).integers((400, 250), (900, 520), (moves, 2)).tolist():
-        unchanged = partial(previews, session.editor.previewed)
+        unchanged = partial(previews, session.editor.wand.previewed)
         subprocess.run(["xdotool", "mousemove", str(left + x), str(top + y)], check=True)
         moving = frame_times(window, unchanged)
         drawing = frame_times(window, iter([True, False]).__next__)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
+from scipy.ndimage import maximum_filter
 
 from host_bridge.display.shapes import as_drawn, bounds, cover, lane, overtones
 from host_bridge.display.view import View
@@ -24,6 +25,8 @@ BACKGROUND = (10, 12, 17)
 LEFT, CENTRE, RIGHT = (160, 110, 255), (190, 192, 200), (170, 230, 50)
 # Nearly grey, so that the marks' colours stand out on it.
 _SHADES = (BACKGROUND, (22, 28, 43), (48, 61, 86), (108, 126, 156), (222, 230, 244))
+NARROW, _GAP = 12, 3
+"""In widths of a line: a mark under the first has its edge drawn that far away."""
 _BADGE_GAP = 12
 """How many badges' widths lie between two on one source's pitch lines, of which MIDI has many."""
 
@@ -39,7 +42,12 @@ class Ink:
 def brightness(power: np.ndarray, loudest: float, contrast: float) -> np.ndarray:
     """Map `(channels, height, width)` power to 0..1. Contrast, 0..1, hides what is quiet."""
     decibels = 10 * np.log10(power.sum(axis=0) / np.float32(loudest) + np.float32(1e-12))
-    return np.clip(1 + decibels / np.float32(90 - 66 * contrast), 0, 1)
+    return np.clip(1 + decibels / np.float32(range_db(contrast)), 0, 1)
+
+
+def range_db(contrast: float) -> float:
+    """Return how far under the loudest sound the picture turns black."""
+    return 90 - 66 * contrast
 
 
 def plain(levels: np.ndarray) -> np.ndarray:
@@ -72,11 +80,13 @@ def paint_marks(
     suggestions: Sequence[Mark],
     inks: Mapping[str, Ink],
     font: ImageFont.FreeTypeFont,
+    suggested: Colour | None = None,
 ) -> Image.Image:
     """Return a transparent layer with the marks, so that a frame costs the same however many.
 
     "Here" is washed with its source's colour, "not here" is hatched, and a suggestion is dashed.
-    Lines are as thick as suits `font`.
+    Suggestions that are ranked have the colour `suggested`, and their rank for a number. Lines are
+    as thick as suits `font`.
     """
     layer = Image.new("RGBA", (view.width, view.height))
     line = max(1, round(font.size / 10))
@@ -86,17 +96,19 @@ def paint_marks(
         if rows := lane(mark, view, ink.number):
             ribbons.append((mark, rows, dashed))
             continue
+        if dashed and suggested:
+            ink = Ink(suggested, index - len(marks) + 1)
         # Paler than the source's own colour, to stand out on the sound that is tinted with it.
         red, green, blue = ((2 * part + 255) // 3 for part in ink.colour)
         if isinstance(mark, Pitch):
             _paint_overtones(layer, mark, view, (red, green, blue), line)
         _paint(layer, mark, view, (red, green, blue), line, dashed=dashed)
-        shapes.append(mark)
+        shapes.append((mark, ink))
     for mark, rows, dashed in ribbons:
         _paint_ribbon(layer, view.pixels(mark)[:, 0], rows, inks[mark.source], font, dashed=dashed)
     taken: set[object] = set()
-    for mark in shapes:
-        _paint_badge(layer, mark, view, inks[mark.source], font, taken)
+    for mark, ink in shapes:
+        _paint_badge(layer, mark, view, ink, font, taken)
     return layer
 
 
@@ -125,17 +137,21 @@ def _paint(
     layer: Image.Image, mark: Mark, view: View, colour: Colour, line: int, *, dashed: bool
 ) -> None:
     first, last = bounds(mark, view)
-    margin = 2 * line
+    margin = (_GAP + 3) * line
     left, top = np.maximum(first - margin, -margin).astype(int).tolist()
     right, bottom = np.minimum(last + margin + 1, np.add(layer.size, margin)).astype(int).tolist()
     if left >= right or top >= bottom:
         return
     fine = 1 if isinstance(mark, Span | Box) else 2
     inside = cover(as_drawn(mark, view), view, (left, top, right, bottom), fine)
-    core = _shrunk(inside, line if fine == 1 else 3 * line)
-    edge = inside & ~core
-    # A dark line inside the edge keeps it visible on loud sound of the same colour.
-    dark = np.zeros_like(edge) if isinstance(mark, Pitch) else inside & ~_shrunk(core, fine * line)
+    if isinstance(mark, Pitch):
+        edge, dark = inside & ~_shrunk(inside, 3 * line), np.zeros_like(inside)
+    else:  # the edge goes around the mark, and clear of a narrow one, so as to hide none of it
+        gap = _GAP if last[0] - first[0] < NARROW * line else 0
+        clear = _grown(inside, gap * fine * line) if gap else inside
+        around = _grown(clear, line if fine == 1 else 3 * line)
+        # A dark line outside the edge keeps it visible on loud sound of the same colour.
+        edge, dark = around & ~clear, _grown(around, fine * line) & ~around
     rows, columns = (np.arange(size, dtype=np.int32) for size in inside.shape)
     diagonal = (rows[:, None] + top * fine + columns + left * fine) // (fine * line)
     if dashed:
@@ -183,6 +199,10 @@ def _shrunk(inside: np.ndarray, by: int) -> np.ndarray:
     core[:, by:] &= inside[:, :-by]
     core[:, :-by] &= inside[:, by:]
     return core
+
+
+def _grown(inside: np.ndarray, by: int) -> np.ndarray:
+    return maximum_filter(inside, 2 * by + 1)
 
 
 def _paint_overtones(

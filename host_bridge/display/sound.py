@@ -1,5 +1,6 @@
 """Audio that can be read anywhere at once, from any thread, to be drawn or played."""
 
+import os
 import tempfile
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,7 +31,12 @@ class Sound:
         with file_errors("write", tempfile.gettempdir()), tempfile.TemporaryFile() as file:
             for first in range(0, recording.samples, _BLOCK):
                 block = recording.read(first, min(first + _BLOCK, recording.samples))
-                file.write(folded(block).T.tobytes())
+                data = folded(block).T.tobytes()
+                if block.any():
+                    file.write(data)
+                else:  # a hole takes no room, and the stem of a passing noise is mostly that
+                    file.seek(len(data), os.SEEK_CUR)
+            file.truncate()
             file.flush()
             shape = (recording.samples, min(recording.channels, 2))
             audio = np.asarray(np.memmap(file, np.float32, "r", shape=shape)).T

@@ -12,12 +12,14 @@ from ui.panel.state.session import Session
 from ui.panel.state.workspace import Workspace
 from ui.panel.system.desktop import FRAME, Screen, as_title
 from ui.panel.system.drops import accept_drops
-from ui.panel.widgets import axes, bars, sidebar, style
+from ui.panel.widgets import actions, axes, bars, removal, sidebar, style
 from ui.panel.widgets.commands import commands
 from ui.panel.widgets.dialog import Dialog, Toast
 from ui.panel.widgets.form import Area, Command, inside
 from ui.panel.widgets.keys import Keyboard
 from ui.panel.widgets.layout import SMALLEST, USUAL, Rect, WindowLayout
+from ui.panel.widgets.levels import Levels
+from ui.panel.widgets.places import places
 from ui.panel.widgets.plot import Picture, Plot, turn_wheel
 from ui.panel.widgets.status import status
 from ui.panel.widgets.style import Style, legible
@@ -50,7 +52,8 @@ class Window:
         self.commands = commands(workspace, self.dialog)
         self._title = ""
         self._drops: object = None
-        self._on_top = False
+        self._on_top = self._typing = False
+        self._layout = WindowLayout(*USUAL)
         self._mouse: object = None
         self._used_at = self._pressed_at = self._drawn_at = time.monotonic()
         with dpg.handler_registry():
@@ -118,7 +121,9 @@ class Window:
         for call in calls:
             with catching():
                 dpg.run_callbacks([call])
-        for command in keyed:
+        # A key that ends typing, such as Enter, comes in the frame in which the field lets go.
+        typed, self._typing = self._typing, any(area.typing for area in self._areas.values())
+        for command in () if typed or self._typing else keyed:
             with catching():
                 if command.enabled():
                     command.run()
@@ -138,34 +143,28 @@ class Window:
     def _show_areas(self) -> None:
         workspace, session, table = self._workspace, self._session, self.commands
         scale = self._style.scale
-        layout = WindowLayout(
+        layout = self._layout = WindowLayout(
             max(SMALLEST[0], dpg.get_viewport_client_width() / scale),
             max(SMALLEST[1], dpg.get_viewport_client_height() / scale),
+            actions.height(session) if session else 0,
+            removal.height(session) if session and session.document.noises else 0,
         )
-
-        def show(rect: Rect, build: Callable[..., object], *inputs: object) -> None:
-            with workspace.notices.catching():
-                self._areas[build].show(rect, build, *inputs)
-
+        show = self._show
         self._show_ground(layout.ground(empty=session is None))
         left, top = dpg.get_viewport_pos()
         workspace.files.corner = (
             round(left + (layout.window.width - 320) * scale),
             round(top + 180 * scale),
         )
-        asked = bool(session and session.region)
+        asked = bool(session and session.keeper.region)
         show(layout.header, bars.header, workspace, table, asked, len(workspace.waiting))
         if session is None:
             show(layout.welcome, welcome, workspace, table, self._drops is not None)
         else:
-            document, working = session.document, session.fitting.busy or session.writing
-            listed = document.sources, document.unwanted is not None, document.is_blank
-            show(layout.sources, sidebar.sources, session, self.dialog, table, *listed)
-            offered = bool(document.suggestions), session.similar.active
-            show(layout.actions, sidebar.actions, session, table, working, *offered)
+            self._show_sidebar(session)
             show(layout.toolbar, bars.toolbar, session, table, bars.tool_setting(session))
             show(layout.transport, bars.transport, session, table)
-            if session.view.width > 1:
+            if session.display.view.width > 1:
                 with workspace.notices.catching():
                     self.picture.follow(session)
             show(layout.plot, Plot, session, self.picture)
@@ -174,11 +173,33 @@ class Window:
             show(layout.zoom, bars.zoom, table)
             show(layout.hertz, axes.hertz, session)
             show(layout.notes, axes.notes, session)
+            show(layout.levels, Levels, session)
         show(layout.status, status, workspace)
         with workspace.notices.catching():
             self.dialog.refresh(layout.window)
-        over = layout.notice if session else layout.welcome
-        self._toast.refresh(None if self.dialog.is_open else over)
+        self._toast.refresh(None if self.dialog.is_open else layout.notice)
+
+    def _show_sidebar(self, session: Session) -> None:
+        document, layout, table = session.document, self._layout, self.commands
+        if document.noises:
+            self._areas[sidebar.sources].hide()
+            self._show(
+                layout.sources, removal.controls, session, self.dialog, document.noises[0].key
+            )
+            stems = session.fitting.latest
+            listed = stems.warnings if stems else (), len(session.places.listed)
+            self._show(layout.places, places, session, table, self._workspace.notices, *listed)
+        else:
+            self._areas[removal.controls].hide()
+            self._areas[places].hide()
+            cards = document.sources, document.is_blank
+            self._show(layout.sources, sidebar.sources, session, self.dialog, table, *cards)
+        state = actions.top_of(session), bool(session.fitting.busy or session.writing)
+        self._show(layout.actions, actions.actions, session, table, *state, document.sources)
+
+    def _show(self, rect: Rect, build: Callable[..., object], *inputs: object) -> None:
+        with self._workspace.notices.catching():
+            self._areas[build].show(rect, build, *inputs)
 
     def _show_ground(self, rects: list[Rect]) -> None:
         """Fill only what differs from the bars' colour: with no graphics card, each pixel costs."""
@@ -202,7 +223,7 @@ class Window:
 
     def _come_forward(self) -> None:
         """Rise above the DAW when it sends a region: stay on top until the first click or key."""
-        asked = bool(self._session and (self._session.region or self._session.editing))
+        asked = bool(self._session and (self._session.keeper.region or self._session.save_back))
         wanted = asked and self._pressed_at < self._workspace.arrived_at
         if wanted != self._on_top:
             self._on_top = wanted
@@ -216,10 +237,16 @@ class Window:
         keyed = list(self.commands.values())
         if session := self._session:
             for number, source in enumerate(session.document.sources[:9], 1):
-                choose = partial(setattr, session.editor, "source_key", source.key)
-                keyed.append(Command("", choose, str(number)))
+                choose = partial(setattr, session.editor.intent, "source_key", source.key)
+                answer = partial(session.advice.answer, source.key)
+                keyed += [Command("", run, str(number)) for run in (choose, answer)]
         return keyed
 
     def _turn_wheel(self, _: object, notches: float) -> None:
-        if self._session:
-            turn_wheel(self._session, notches)
+        if not (session := self._session):
+            return
+        x, y = (at / self._style.scale for at in dpg.get_mouse_pos(local=False))
+        if session.document.noises and self._layout.places.holds(x, y):
+            session.places.scroll(-round(notches))
+        else:
+            turn_wheel(session, notches)

@@ -35,6 +35,12 @@ def test_a_mark_is_painted_and_picked_where_it_lies(mark, inside, outside):
     assert not touches(mark, VIEW, pixel(outside), 2)
 
 
+def test_the_edge_of_a_narrow_mark_hides_none_of_it():
+    row = painted([Box(**SAID, start=5, end=5.06, low=200, high=3200)])[:, 200]
+    assert row[248:255].max() < 30
+    assert min(row[240:248].max(), row[255:263].max()) > 200
+
+
 def test_a_pitch_line_shows_its_overtones():
     column = painted([SHAPES[-1][0]])[250]
     assert all(column[pixel((5, 200 * n))[1] - 1 :][:3].any() for n in (2, 3, 4))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from host_bridge.display.playback import Player
 from host_bridge.server import Access
 from tests.host_bridge.display.sounds import RATE, tone
 from ui.panel.state.workspace import Workspace
@@ -12,6 +13,7 @@ from ui.panel.state.workspace import Workspace
 @pytest.fixture
 def workspace(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "nice", abs, raising=False)  # don't give way to the other tests
+    monkeypatch.setattr(Player, "play", lambda player: setattr(player.deck, "playing", True))
     with Workspace(0, tmp_path / "exchange", Access()) as workspace:
         yield workspace
 

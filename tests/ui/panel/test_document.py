@@ -9,17 +9,22 @@ from host_bridge.jobs.job import Job, job_marks, load_job, save_job
 from sepplugin import InputError
 from sepplugin.marks import Marks, Span
 from sepplugin.settings import Settings
-from ui.panel.marking.document import Document
+from ui.panel.marking.jobs import as_document, as_job
+from ui.panel.marking.presets import DIALOGUE, REMOVAL, with_noise, with_preset
 
 REGION = Job.parse({"audio": "take.wav", "start": 12, "position": 95.5})
 
 
 def opened(job):
-    return Document.of(job, job_marks(job)[0])
+    return as_document(job, job_marks(job)[0])
 
 
 def span(source):
     return Span(source=source, claim="absent", start=1, end=2)
+
+
+def sounding(source):
+    return Span(source=source, claim="dominant", start=1, end=2)
 
 
 def from_host(*sources):
@@ -31,9 +36,10 @@ def test_all_the_work_survives_a_job_file(tmp_path):
         opened(REGION).with_marks([span("vocals")]).with_name(0, "Zoë/歌 🎤").with_colour(1, 7)
     )
     extras = {"guide": tmp_path / "g.wav", "examples": (tmp_path / "e.wav",), "fx": "Reverb()"}
+    extras["bleed"] = (tmp_path / "click.wav",)
     document = document.with_changed(1, role="drums", **extras)
     document = replace(document, suggestions=(span("rest"),), settings=Settings(rank=5))
-    save_job(document.job(REGION), tmp_path / "job.json")
+    save_job(as_job(document, REGION), tmp_path / "job.json")
     job = load_job(tmp_path / "job.json")
     assert opened(job) == document
     assert (job.start, job.position, job.review) == (12, 95.5, False)
@@ -50,9 +56,48 @@ def test_a_hosts_sources_take_the_place_of_the_stand_ins():
 
 
 def test_a_preset_keeps_the_sources_that_have_marks():
-    document = opened(REGION).with_marks([span("rest")]).with_preset("Dialogue")
-    assert document.names == ("rest", "dialogue", "music", "noise")
-    assert len({source.colour for source in document.sources}) == 4
+    document = with_preset(opened(REGION).with_marks([span("rest")]), "Band")
+    assert document.names == ("rest", "vocals", "drums", "bass", "other")
+    assert len({source.colour for source in document.sources}) == 5
+
+
+def test_what_was_boxed_before_remove_a_sound_is_the_sound_unless_it_is_a_named_part():
+    boxed = with_preset(opened(REGION).with_marks([sounding("vocals")]), REMOVAL)
+    assert (boxed.unwanted.name, boxed.marks) == ("noise", (sounding("noise"),))
+    labelled = opened(REGION.updated(marks=[{"marks": [sounding("cough")]}]))
+    assert with_preset(labelled, REMOVAL).names == ("cough", "rest")
+    sung = with_preset(opened(REGION.updated(marks=[{"marks": [sounding("Vox")]}])), REMOVAL)
+    assert (sung.names, sung.unwanted) == (("Vox", "noise", "rest"), None)
+
+
+def test_dialogue_asks_for_three_noises_and_keeps_the_rest_at_the_amount():
+    job = as_job(replace(with_preset(opened(REGION), DIALOGUE), amount_db=20), REGION)
+    roles = {"hum": "hum", "clicks": "clicks", "steady noise": "steady"}
+    assert (job.marks[0].sources, job.marks[0].roles) == ((*roles, "dialogue"), roles)
+    assert (job.gains, job.only_marked) == (dict.fromkeys(roles, 0.1), ())
+    assert as_job(with_preset(opened(job), "Karaoke"), job).gains is None
+
+
+@pytest.mark.parametrize("switch", [False, True])
+@pytest.mark.parametrize("only_marked", [False, True])
+@pytest.mark.parametrize("marks", [(), (span("noise"),), (sounding("noise"),)])
+def test_a_removal_survives_a_job_file(tmp_path, switch, only_marked, marks):
+    document = with_preset(opened(REGION), REMOVAL).with_changed(0, only_marked=only_marked)
+    document = replace(with_noise(document, "hum") if switch else document, amount_db=12)
+    save_job(as_job(document.with_marks(marks), REGION), tmp_path / "job.json")
+    again = opened(load_job(tmp_path / "job.json"))
+    assert [replace(s, key=0) for s in again.sources] == [
+        replace(s, key=0) for s in document.sources
+    ]
+    assert (again.marks, again.amount_db, again.unwanted.name) == (marks, 12, "noise")
+
+
+def test_a_removal_of_the_first_release_opens_and_what_it_keeps_is_no_noise():
+    marks = {"sources": ["noise", "rest"], "marks": [sounding("noise"), sounding("rest")]}
+    panel = {"version": 1, "colours": {"noise": 0, "rest": 1}, "suggestions": [], "removal": True}
+    document = with_noise(opened(REGION.updated(marks=[marks], panel=panel)), "hum")
+    assert document.marks == (sounding("noise"), sounding("rest"))
+    assert document.as_marks().marks == (sounding("noise"), span("noise"), span("hum"))
 
 
 def test_a_removed_source_takes_its_marks_and_leaves_two():

@@ -5,7 +5,9 @@ from host_bridge.display.view import View
 from sepplugin.marks import Box, Marks
 from tests.host_bridge.display.sounds import RATE, sound, tone
 from ui.panel.marking.document import Document
-from ui.panel.marking.editor import LEAD_SECONDS, Editor, Tool
+from ui.panel.marking.editor import LEAD_SECONDS, Editor
+from ui.panel.marking.gestures import Tool
+from ui.panel.marking.presets import with_preset
 
 VIEW = View(10, 12, 50, 6400, 200, 700)
 """A hundred pixels a second and an octave."""
@@ -14,7 +16,7 @@ MIX = sound(tone(220, harmonics=6), start=10)
 
 @pytest.fixture
 def editor():
-    return Editor(Document().with_preset("Karaoke"), MIX)
+    return Editor(with_preset(Document(), "Karaoke"), MIX)
 
 
 def drag(editor, tool, *pixels, **keys):
@@ -26,7 +28,7 @@ def drag(editor, tool, *pixels, **keys):
 
 
 def test_a_box_lies_where_it_was_dragged_in_any_direction(editor):
-    editor.source_key, editor.strength = editor.document.sources[1].key, 0.5
+    editor.intent.source_key, editor.intent.strength = editor.document.sources[1].key, 0.5
     drag(editor, Tool.BOX, (150, 300), (90, 350), (50, 500))
     place = {"start": 10.5, "end": 11.5, "low": 200, "high": 800}
     assert editor.document.marks == (Box(source="rest", claim="dominant", strength=0.5, **place),)
@@ -43,7 +45,7 @@ def test_a_box_lies_where_it_was_dragged_in_any_direction(editor):
     ],
 )
 def test_each_tool_says_this_is_it_or_not_here(editor, tool, shape, claim):
-    for editor.absent in (False, True):
+    for editor.intent.absent in (False, True):
         drag(editor, tool, (20, 500), (100, 450), (-50, 9000), (180, 480))
     marks = Marks.parse({"marks": [mark.model_dump() for mark in editor.document.marks]}).marks
     assert [(mark.shape, mark.claim) for mark in marks] == [(shape, claim), (shape, "absent")]
@@ -82,10 +84,10 @@ def test_a_small_mark_under_a_large_one_can_be_moved_and_deleted(editor):
     drag(editor, Tool.SELECT, (70, 350), (120, 250))
     box = editor.document.marks[0]
     assert (box.start, box.end, box.low, box.high) == pytest.approx((11, 11.5, 800, 1600), 1e-4)
-    assert editor.area is box
+    assert editor.selection.area is box
     editor.set_strength(0.3)
     assert [mark.strength for mark in editor.document.marks] == [0.3, 1]
-    editor.delete_selected()
+    editor.selection.delete()
     assert editor.document.marks == (span,)
 
 
@@ -103,11 +105,11 @@ def test_a_selected_box_is_resized_by_a_corner_and_a_range_by_an_edge(editor):
 
 def test_a_ribbon_is_picked_and_erased_only_in_its_own_lane(editor):
     for source in editor.document.sources:
-        editor.source_key = source.key
+        editor.intent.source_key = source.key
         drag(editor, Tool.RANGE, (10, 300), (190, 300))
     first, second = editor.document.marks
     drag(editor, Tool.SELECT, (100, 5))
-    assert editor.selected == [first]
+    assert editor.selection.marks == [first]
     drag(editor, Tool.ERASER, (100, 300), (100, 600))
     assert editor.document.marks == (first, second)
     drag(editor, Tool.ERASER, (100, 300), (100, 25))
@@ -118,10 +120,10 @@ def test_a_rectangle_selects_the_marks_inside_it_and_is_the_area(editor):
     drag(editor, Tool.BOX, (50, 300), (100, 400))
     drag(editor, Tool.BOX, (120, 300), (190, 400))
     drag(editor, Tool.SELECT, (20, 200), (150, 500))
-    assert editor.selected == [editor.document.marks[0]]
-    assert (editor.area.start, editor.area.high) == (10.2, 1600)
+    assert editor.selection.marks == [editor.document.marks[0]]
+    assert (editor.selection.area.start, editor.selection.area.high) == (10.2, 1600)
     drag(editor, Tool.SELECT, (180, 350), shift=True)
-    assert len(editor.selected) == 2
+    assert len(editor.selection.marks) == 2
 
 
 def test_the_eraser_cuts_a_stroke_takes_a_box_and_is_undone_in_one_step(editor):
@@ -155,18 +157,6 @@ def test_an_edit_after_undo_ends_the_redo(editor):
     assert [mark.shape for mark in editor.document.marks] == ["span"]
 
 
-def test_suggestions_count_only_once_accepted_and_never_overrule_the_user(editor):
-    drag(editor, Tool.BOX, (150, 100), (190, 200))
-    own, recipe = editor.document.marks[0], editor.document.fit_inputs
-    first = Box(source="rest", claim="dominant", start=10, end=10.5, low=100, high=200)
-    editor.offer([first, first.model_copy(update={"low": 800, "high": 1600})])
-    assert editor.document.fit_inputs == recipe
-    drag(editor, Tool.SELECT, (25, 550))
-    editor.accept_suggestions()
-    editor.dismiss_suggestions()
-    assert (editor.document.marks, editor.document.suggestions) == ((first, own), ())
-
-
 @pytest.fixture
 def beeps():
     """An editor on two beeps, at 10.3 to 10.6 s and 400 Hz, and at 11.2 to 11.5 s and 1600 Hz."""
@@ -174,7 +164,7 @@ def beeps():
     fade = np.exp(-10 * (times - 0.3).clip(0))
     low, high = (abs(times - middle) < 0.15 for middle in (0.45, 1.35))
     audio = tone(400, harmonics=1) * low * fade + tone(1600, harmonics=1) * high
-    return Editor(Document().with_preset("Karaoke"), sound(audio, start=10))
+    return Editor(with_preset(Document(), "Karaoke"), sound(audio, start=10))
 
 
 def test_the_wand_marks_what_it_previewed_and_shift_adds(beeps):
@@ -182,9 +172,9 @@ def test_the_wand_marks_what_it_previewed_and_shift_adds(beeps):
     previewed = beeps.preview(VIEW, (135, 200))
     assert drag(beeps, Tool.WAND, (135, 200)) == pytest.approx(11.2 - LEAD_SECONDS, abs=0.08)
     drag(beeps, Tool.WAND, (135, 200))
-    assert previewed and beeps.document.marks == previewed == tuple(beeps.selected)
+    assert previewed and beeps.document.marks == previewed == tuple(beeps.selection.marks)
     drag(beeps, Tool.WAND, (35, 400), shift=True)
-    assert len(beeps.selected) == len(beeps.document.marks) == 2
+    assert len(beeps.selection.marks) == len(beeps.document.marks) == 2
     drag(beeps, Tool.WAND, (10, 100), (50, 50))
     assert [mark.shape for mark in beeps.document.marks] == ["polygon", "polygon", "box"]
     assert drag(beeps, Tool.WAND, (90, 400)) is None  # silence
@@ -195,11 +185,11 @@ def test_the_wheel_widens_only_a_selection_that_it_is_over_and_is_undone_at_once
     drag(beeps, Tool.WAND, (35, 400))
     (first,) = beeps.document.marks
     for notches in (-2, -3):
-        beeps.turn_wand(VIEW, (35, 400), notches)
-    (narrow,) = beeps.selected
+        beeps.wand.turn(VIEW, (35, 400), notches)
+    (narrow,) = beeps.selection.marks
     assert narrow.end < first.end - 0.05
-    beeps.turn_wand(VIEW, (135, 200), 5)
-    assert (beeps.document.marks, beeps.tolerance) == ((narrow,), 0.5)
+    beeps.wand.turn(VIEW, (135, 200), 5)
+    assert (beeps.document.marks, beeps.wand.tolerance) == ((narrow,), 0.5)
     beeps.history.undo()
     assert beeps.document.marks == (first,)
 
@@ -210,12 +200,12 @@ def test_while_a_stem_is_soloed_a_click_or_a_box_moves_the_sound(beeps):
         return beeps.document.marks[-1].source, beeps.document.marks[-1].claim
 
     box = (10, 100), (50, 50)
-    beeps.follow_solo((0, beeps.mix))
+    beeps.intent.follow_solo((0, beeps.mix))
     assert said((135, 200)) == said(*box) == ("rest", "dominant")
     beeps.history.commit(beeps.document.with_source("bass"))
     assert said(*box) == ("vocals", "absent")
-    beeps.source_key = 2
+    beeps.intent.source_key = 2
     assert said(*box) == ("bass", "dominant")
-    beeps.source_key = 0
-    beeps.follow_solo(None)
+    beeps.intent.source_key = 0
+    beeps.intent.follow_solo(None)
     assert said(*box) == ("vocals", "dominant")

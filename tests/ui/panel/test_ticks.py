@@ -26,6 +26,10 @@ def test_the_ruler_shows_as_many_digits_as_its_steps_need(start, end, expected):
     assert labels(time_ticks(View(start, end, 30, 8000, 500), 80)) == expected
 
 
+def test_the_ruler_is_round_on_the_hosts_timeline():
+    assert time_ticks(View(0, 2, 30, 8000, 200), 80, 3599.5) == [(50, "1:00:00"), (150, "1:00:01")]
+
+
 def test_the_frequency_scales_gain_detail_with_zoom_and_never_crowd():
     whole, close = View(0, 1, 30, 22_050, 1, 550), View(0, 1, 215, 450, 1, 550)
     assert labels(hertz_ticks(whole, 34)) == ["10k", "5k", "2k", "1k", "500", "200", "100", "50"]

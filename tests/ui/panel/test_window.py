@@ -125,8 +125,8 @@ def test_after_a_crash_the_marks_are_offered_again_and_can_be_saved(job):
             panel.process.kill()
 
         with open_panel(screen=screen) as panel:
-            welcome, saved = panel.layout.welcome, job.with_name("song job.json")
-            restore = welcome.width / 2 + 200, welcome.y + 27
+            notice, saved = panel.layout.notice, job.with_name("song job.json")
+            restore = notice.width - 90, notice.y + 19
             panel.insist(lambda: panel.click(*restore), lambda: "song" in panel.title, "the work")
             panel.press("ctrl+s")
             panel.insist(lambda: panel.press("Return"), saved.exists, "the saved job")

@@ -26,7 +26,7 @@ from sepplugin.methods import nmf
 from sepplugin.settings import Settings
 from tests.ui.panel.host import Host
 from tests.ui.panel.waiting import settle, until
-from ui.panel.marking.document import Document
+from ui.panel.marking.jobs import as_document
 from ui.panel.state import autosave
 from ui.panel.state.painting import Look
 from ui.panel.state.transport import Hearing
@@ -54,7 +54,7 @@ def heard(session):
 def test_live_mode_answers_the_newest_marks_with_a_warm_refit(workspace, song, tmp_path):
     session = separated(workspace, song, HIGH)
     first = session.fitting.stems
-    assert session.look is Look.SOURCES
+    assert session.display.look is Look.SOURCES
     session.edit(session.document.with_marks([LOW]))
     session.separate()
     session.edit(session.document.with_marks([HIGH.model_copy(update={"end": 1})]))
@@ -63,7 +63,7 @@ def test_live_mode_answers_the_newest_marks_with_a_warm_refit(workspace, song, t
     assert len(session.fitting.stems.document.marks) == 3
     assert session.fitting.previous is first
     assert session.fitting.stems.pan[0] > 0 > session.fitting.stems.pan[1]
-    session.export(tmp_path)
+    session.exporter.export(tmp_path)
     settle(workspace)
     result = load_result(tmp_path / "song stems")
     assert result.findings["warm"]
@@ -95,13 +95,13 @@ def test_a_cancelled_fit_stays_cancelled_and_without_live_mode_nothing_starts(wo
 
 def test_the_mixer_effects_and_comparisons_choose_what_is_heard(workspace, song):
     session = separated(workspace, song)
-    strips, mix = session.transport.strips, session.opened.mix.audio[:, 8000:12_000]
+    strips, mix = session.transport.mixer.strips, session.opened.mix.audio[:, 8000:12_000]
     vocals, band = (session.fitting.stems.dry[key].audio[:, 8000:12_000] for key in (0, 1))
     assert heard(session) == pytest.approx(mix, abs=1e-6)
     strips[0].mute, strips[1].gain_db = True, -20
     assert heard(session) == pytest.approx(0.1 * band, abs=1e-6)
     strips[0].solo = True
-    session.set_fx(0, "Gain(gain_db=-20)")
+    session.sources.set_fx(0, "Gain(gain_db=-20)")
     assert not settle(workspace)
     assert heard(session) == pytest.approx(0.1 * vocals, abs=1e-5)
     session.transport.hearing = Hearing.PREVIOUS
@@ -110,17 +110,32 @@ def test_the_mixer_effects_and_comparisons_choose_what_is_heard(workspace, song)
     assert heard(session) == pytest.approx(mix)
 
 
-def test_the_stem_view_shows_the_chosen_stem_and_advice_needs_no_window(workspace, song):
+def test_the_picture_follows_the_stem_view_and_a_solo(workspace, song):
     session = separated(workspace, song, HIGH.model_copy(update={"end": 0.5}))
-    session.look, session.editor.source_key = Look.STEM, 1
-    assert session.scene(View(0, 2, 30, 8000))[0].sound is session.fitting.stems.dry[1]
-    session.point_to_doubt()
+    session.display.look, session.editor.intent.source_key = Look.STEM, 1
+    assert session.scene(View(0, 2, 30, 8000))[0].sounds == (session.fitting.stems.dry[1],)
+    session.display.look = Look.MIX
+    assert session.scene(View(0, 2, 30, 8000))[0].sounds == (session.opened.mix,)
+    session.transport.flip(0, "solo")
+    assert session.scene(View(0, 2, 30, 8000))[0].sounds == (session.fitting.stems.dry[0],)
+
+
+def test_advice_counts_only_once_it_is_answered_and_never_overrules_the_user(workspace, song):
+    session = separated(workspace, song, HIGH.model_copy(update={"end": 0.5}))
+    session.fitting.live, own = False, session.document.marks
+    session.advice.suggest()
     assert not settle(workspace)
-    assert 0 <= session.editor.area.start < session.editor.area.end <= 2.01
-    session.suggest()
-    assert not settle(workspace)
-    assert session.document.suggestions
-    assert session.editor.area is None
+    first, *_ = session.review.ordered
+    assert session.fitting.is_current(session.document)
+    session.review.decide(accept=True)
+    session.review.offer(())
+    assert (session.document.marks, session.document.suggestions) == ((first, *own), ())
+    session.advice.ask()
+    until(workspace, lambda: session.advice.question)
+    box = session.advice.question
+    session.advice.answer(1)
+    assert session.document.marks[-1] == box.model_copy(update={"source": "rest"})
+    assert session.advice.question is None
 
 
 def test_a_mark_that_the_model_doubts_can_be_shown_and_deleted(workspace, song, monkeypatch):
@@ -132,7 +147,7 @@ def test_a_mark_that_the_model_doubts_can_be_shown_and_deleted(workspace, song, 
     session = separated(workspace, song)
     assert "rest" in workspace.notices.current.text
     workspace.notices.act()
-    session.editor.delete_selected()
+    session.editor.selection.delete()
     assert session.document.marks == (HIGH,)
 
 
@@ -154,7 +169,7 @@ def test_a_saved_job_repeats_the_work_and_replaces_no_file_unasked(workspace, so
     session = separated(workspace, song)
     path = tmp_path / "work.json"
     path.write_text("precious")
-    session.save(tmp_path / "work")
+    session.keeper.save(tmp_path / "work")
     assert path.read_text() == "precious"
     workspace.notices.act()
     result = run_job(load_job(path), tmp_path / "again")
@@ -171,7 +186,7 @@ def test_a_saved_job_gives_the_stems_of_the_warm_refits_that_were_heard(
         session.edit(session.document.with_marks([mark]))
     if not early:
         settle(workspace)
-    session.save(path)
+    session.keeper.save(path)
     assert not settle(workspace)
     stem = session.fitting.stems.dry[0].audio
 
@@ -198,7 +213,7 @@ def test_on_a_long_region_the_marked_passage_is_heard_before_the_rest(workspace,
         return session.transport.deck.programme.render(second * rate // 2, 2000).std()
 
     session.edit(replace(session.document, settings=QUICK))
-    session.transport.strips[0].solo = True
+    session.transport.mixer.strips[0].solo = True
     at = {"start": 20, "end": 22}
     session.edit(session.document.with_marks(mark.model_copy(update=at) for mark in (HIGH, LOW)))
     until(workspace, lambda: session.fitting.preview)
@@ -238,10 +253,10 @@ def test_the_neural_switch_gives_stems_and_a_mark_does_not_run_the_network_again
 ):
     workspace.open_file(song)
     session = until(workspace, lambda: workspace.session)
-    session.flip_neural(tiny_model)
+    session.sources.flip_neural(tiny_model)
     assert not settle(workspace)
     assert (
-        Document.of(session.job, session.document.as_marks()).fit_inputs
+        as_document(session.keeper.job, session.document.as_marks()).fit_inputs
         == session.document.fit_inputs
     )
     guided = session.fitting.stems
@@ -249,9 +264,9 @@ def test_the_neural_switch_gives_stems_and_a_mark_does_not_run_the_network_again
     session.edit(session.document.with_marks([HIGH]))
     assert not settle(workspace)
     session.edit(session.document.without(session.document.marks))
-    session.flip_neural(tiny_model)
+    session.sources.flip_neural(tiny_model)
     assert not settle(workspace)
-    assert session.job.neural is None
+    assert session.keeper.job.neural is None
     assert not np.allclose(session.fitting.stems.dry[0].audio, guided.dry[0].audio, atol=1e-4)
 
 
@@ -260,8 +275,8 @@ def test_without_demucs_the_neural_switch_stays_off_and_says_why(workspace, song
     workspace.open_file(song)
     session = until(workspace, lambda: workspace.session)
     with pytest.raises(InputError, match="pip install"):
-        session.flip_neural(workspace.model)
-    assert session.job.neural is None
+        session.sources.flip_neural(workspace.model)
+    assert session.keeper.job.neural is None
 
 
 def test_a_hosts_marks_and_settings_appear_once_and_its_run_uses_the_users(workspace, song):
@@ -274,12 +289,17 @@ def test_a_hosts_marks_and_settings_appear_once_and_its_run_uses_the_users(works
         host.send("/sep/mark/span", "a", "cello", "absent", 0.5, 0.75)
         until(workspace, lambda: "cello" in session.document.names)
         assert [mark.source for mark in session.document.marks] == ["flute", "cello"]
-        assert (session.document.settings.method, session.view.start) == ("nmf", 0.5)
+        assert (session.document.settings.method, session.display.view.start) == ("nmf", 0.5)
         session.edit(session.document.with_name(session.document.named("cello").key, "bass"))
         settle(workspace)
         host.send("/sep/run", "a")
         until(workspace, lambda: host.heard("/sep/done"))
         assert [(s[1], s[3]) for s in host.heard("/sep/stem")] == [("flute", 30), ("bass", 30)]
+
+
+def test_times_are_shown_as_the_hosts_timeline_has_them(workspace, song):
+    workspace.open(lambda: Job.parse({"audio": song, "start": 0.5, "position": 3690}))
+    assert until(workspace, lambda: workspace.session).display.clock(1.75, 2) == "1:01:31.25"
 
 
 def test_a_second_region_parks_the_first_with_its_marks_and_closing_tells_the_host(workspace, song):
@@ -302,7 +322,7 @@ def test_a_review_job_waits_for_the_user_and_is_answered_in_the_outbox(workspace
     (tmp_path / "job").rename(tmp_path / "exchange/inbox/take.json")
     session = until(workspace, lambda: workspace.session)
     session.edit(session.document.with_marks([HIGH]))
-    session.send()
+    session.exporter.send()
     assert not settle(workspace)
     result = load_result(tmp_path / "exchange/outbox/take")
     assert (result.position, result.job.marks[0].marks) == (7, (HIGH,))
@@ -318,9 +338,9 @@ def test_a_region_that_comes_again_keeps_the_users_marks(workspace, song, tmp_pa
     session = arrive("one", HIGH)
     drawn = HIGH.model_copy(update={"end": 1})
     session.edit(session.document.with_marks([drawn]))
-    session.send()
+    session.exporter.send()
     assert not settle(workspace)
-    assert session.region is None
+    assert session.keeper.region is None
     assert arrive("two", LOW).document.marks == (LOW, drawn)
     assert not workspace.waiting
     workspace.close_session()
@@ -328,7 +348,7 @@ def test_a_region_that_comes_again_keeps_the_users_marks(workspace, song, tmp_pa
     session = arrive("three", LOW)
     workspace.notices.act()
     assert not settle(workspace)
-    assert (session.document.marks, session.is_awaited) == ((LOW, drawn), True)
+    assert (session.document.marks, session.exporter.is_awaited) == ((LOW, drawn), True)
 
 
 def test_work_is_kept_when_closed_and_not_offered_while_a_panel_has_it(workspace, song):
@@ -377,7 +397,7 @@ def test_labels_and_midi_are_added_to_the_open_region(workspace, song, tmp_path)
     assert (label.source, label.claim, label.start, label.end) == ("vocals", "absent", 0.5, 1)
     notes = [mido.Message("note_on", note=45), mido.Message("note_off", note=45, time=960)]
     mido.MidiFile(tracks=[mido.MidiTrack(notes)]).save(tmp_path / "part.mid")
-    session.add_midi(1, tmp_path / "part.mid")
+    session.sources.add_midi(1, tmp_path / "part.mid")
     assert not settle(workspace)
     lines = [mark for mark in session.document.marks if mark.shape == "pitch"]
     assert [(line.source, line.points[0][1]) for line in lines] == [("rest", 110)]
@@ -434,13 +454,13 @@ def test_odd_files_and_names_give_stems_that_sum(
     audio = np.float32(level * np.random.default_rng(0).uniform(-1, 1, (samples, channels)))
     soundfile.write(tmp_path / name, audio, rate, "FLOAT", format="WAV")
     session = separated(workspace, tmp_path / name, settings=Settings())
-    for session.look in Look:
-        assert session.scene(session.view.sized(90, 60))[0].paint().shape == (60, 90, 3)
+    for session.display.look in Look:
+        assert session.scene(session.display.view.sized(90, 60))[0].paint().shape == (60, 90, 3)
     session.edit(session.document.with_name(0, "CON").with_name(1, "a/b 🎸"))
-    for advise in (session.point_to_doubt, session.suggest):
+    for advise in (session.advice.ask, session.advice.suggest):
         advise()
         assert not settle(workspace)
-    session.export(tmp_path / "out")
+    session.exporter.export(tmp_path / "out")
     assert not settle(workspace)
     (folder,) = (tmp_path / "out").iterdir()
     stems = [soundfile.read(stem.path, always_2d=True)[0] for stem in load_result(folder).stems]
@@ -450,7 +470,7 @@ def test_odd_files_and_names_give_stems_that_sum(
 @pytest.mark.parametrize("name", ["SOUND_DEVICES.WAV", "nuendo 5.1.wav", "pro_tools.wav"])
 def test_a_recorders_or_a_daws_file_keeps_its_time_stamp(workspace, shared, tmp_path, name):
     path = shared / "formats/wav" / name
-    separated(workspace, path).export(tmp_path / "out")
+    separated(workspace, path).exporter.export(tmp_path / "out")
     assert not settle(workspace)
     (folder,) = (tmp_path / "out").iterdir()
     with open_audio(path) as given, open_audio(load_result(folder).stems[0].path) as stem:

@@ -8,13 +8,19 @@ from pathlib import Path
 import dearpygui.dearpygui as dpg
 
 from host_bridge.server import Access
+from sepplugin.marks import Box
 from sepplugin.settings import METHODS, Settings
 from tests.ui.panel.host import Host
 from ui.panel.state.opening import OpenedJob, job_of
 from ui.panel.state.workspace import Workspace
 from ui.panel.system.desktop import Screen
+from ui.panel.widgets.advanced import Advanced
 from ui.panel.widgets.details import Details
 from ui.panel.window import Window
+
+BOX = Box(source="noise", claim="dominant", start=0.5, end=1, low=1000, high=4000)
+PLAYING = {"play", "next", "previous", "accept", "reject", "later place", "earlier place"}
+LEFT_OUT = {*PLAYING, "close", "send", "drag", "neural", "remove"}
 
 
 def is_window(item):
@@ -37,23 +43,20 @@ def tour(workspace, window, job):
     draw(until_idle=True)
     session.fitting.live = False
 
-    session.zoom_by_step(2, 1)
-    zoomed = session.view
+    window.commands["in"].run()
+    zoomed = session.display.view
     subprocess.run(["xdotool", "mousemove", "900", "500"], check=True)
-    while session.pointer is None:
+    while session.display.pointer is None:
         draw()
     subprocess.run(["xdotool", "click", "5"], check=True)
-    while session.view == zoomed:
+    while session.display.view == zoomed:
         draw()
     draw()
-    assert session.view.seconds > zoomed.seconds
+    assert session.display.view.seconds > zoomed.seconds
     assert not any(map(dpg.get_y_scroll, filter(is_window, dpg.get_windows()))), "it all moved"
 
     for name, command in window.commands.items():
-        if (
-            name not in ("close", "play", "send", "drag", "neural", "next", "previous")
-            and command.enabled()
-        ):
+        if name not in LEFT_OUT and command.enabled():
             command.run()
             draw()
             window.dialog.close()
@@ -62,7 +65,11 @@ def tour(workspace, window, job):
     session.edit(session.document.without(session.document.marks))
     window.commands["remove"].run()
     draw()
-    window.commands["advanced"].run()
+    session.edit(replace(session.document, settings=Settings()).with_marks([BOX]))
+    session.removal.flip("steady")
+    session.separate()
+    draw(until_idle=True)
+    Advanced(window.dialog, session).unfold()
     for method in METHODS:
         session.edit(replace(session.document, settings=Settings(method=method)))
         draw()

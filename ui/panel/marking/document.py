@@ -1,5 +1,6 @@
 """The user's work on one region: everything that undo brings back and that a job file keeps."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -8,22 +9,12 @@ from pathlib import Path
 from typing import Any, Self
 
 from host_bridge.display.pictures import COLOURS
-from host_bridge.jobs.job import Job
 from sepplugin.errors import InputError
 from sepplugin.marks import REST, Mark, Marks, source_key, sources_by_key
-from sepplugin.marks.roles import Role
+from sepplugin.marks.roles import Noise, Role
 from sepplugin.settings import Settings
 
-VERSION = 1
-
 MOST_SOURCES = len(COLOURS)
-REMOVAL = "Remove a sound"
-PRESETS = {
-    REMOVAL: ("noise", REST),
-    "Karaoke": ("vocals", REST),
-    "Band": ("vocals", "drums", "bass", "other"),
-    "Dialogue": ("dialogue", "music", "noise"),
-}
 
 
 @dataclass(frozen=True)
@@ -36,9 +27,22 @@ class Source:
     role: Role | None = None
     guide: Path | None = None
     examples: tuple[Path, ...] = ()
+    bleed: tuple[Path, ...] = ()
     fx: str = ""
     only_marked: bool = False
     stand_in: bool = False
+
+    @property
+    def noise(self) -> Noise | None:
+        """The kind of noise that it is, if that needs no mark."""
+        if self.bleed:
+            return "bleed"
+        return next((kind for kind in ("hum", "clicks", "steady") if kind == self.role), None)
+
+    @property
+    def has_evidence(self) -> bool:
+        """Whether it can be found with no mark."""
+        return bool(self.noise or self.guide or self.examples)
 
 
 @dataclass(frozen=True)
@@ -51,57 +55,53 @@ class Document:
     settings: Settings = field(default_factory=Settings)
     neural: str | Path | None = None
     removal: bool = False
-    """Whether the work began with the preset `REMOVAL`."""
-
-    @classmethod
-    def of(cls, job: Job, marks: Marks) -> Self:
-        """Return the work that a job and its marks hold."""
-        if job.panel.get("version", VERSION) != VERSION:
-            raise InputError("This job was saved by a newer panel. Update sepplugin.")
-        document = cls().joined(marks).configured(job)
-        if not document.sources:
-            document = document.with_preset("Karaoke")
-            document = replace(
-                document, sources=tuple(replace(s, stand_in=True) for s in document.sources)
-            )
-        colours = job.panel.get("colours")
-        for source in document.sources if isinstance(colours, dict) else ():
-            if (colour := job.panel["colours"].get(source.name)) in range(MOST_SOURCES):
-                document = document.with_colour(source.key, int(colour))
-        offered = {"sources": document.names, "marks": job.panel.get("suggestions", ())}
-        removal = job.panel.get("removal") is True
-        return replace(document, suggestions=Marks.parse(offered).marks, removal=removal)
-
-    def job(self, region: Job) -> Job:
-        """Return the job for `region`'s audio that holds this work."""
-        unmarked = None if self.has_evidence else self.unwanted  # then nothing is taken out
-        return region.updated(
-            marks=[self.as_marks()],
-            only_marked=[s.name for s in self.sources if s.only_marked or s is unmarked],
-            neural=self.neural,
-            sources=(),
-            roles={},
-            guides={s.name: s.guide for s in self.sources if s.guide},
-            examples={s.name: s.examples for s in self.sources if s.examples},
-            fx={s.name: s.fx for s in self.sources if s.fx},
-            settings=self.settings.changed(),
-            review=False,
-            panel={
-                "version": VERSION,
-                "colours": {s.name: s.colour for s in self.sources},
-                "suggestions": [mark.model_dump(mode="json") for mark in self.suggestions],
-                "removal": self.removal,
-            },
-        )
+    """Whether the first source is to be taken out, and the last one kept."""
+    amount_db: float = math.inf
+    """How far a removal turns its noises down."""
 
     def as_marks(self) -> Marks:
+        """Return the marks for the engine. In a removal, what is to be kept is no noise."""
+        marks: Iterable[Mark] = self.marks
+        if kept := self.kept:
+            noises = self.active_noises or self.noises[:1]
+            marks = [
+                said
+                for mark in marks
+                for said in (
+                    [mark.model_copy(update={"source": s.name, "claim": "absent"}) for s in noises]
+                    if mark.source == kept.name and mark.claim != "absent"
+                    else [mark]
+                )
+            ]
         roles = {s.name: s.role for s in self.sources if s.role}
-        return Marks.parse({"sources": self.names, "roles": roles, "marks": self.marks})
+        return Marks.parse({"sources": self.names, "roles": roles, "marks": marks})
+
+    @cached_property
+    def noises(self) -> tuple[Source, ...]:
+        """In a removal, what is taken out: the sound to mark, and a source for each switch."""
+        removing = self.removal and all(source.noise for source in self.sources[1:-1])
+        return self.sources[:-1] if removing else ()
+
+    @cached_property
+    def active_noises(self) -> tuple[Source, ...]:
+        """Those of them that there is something to go by for."""
+        marked = {mark.source for mark in self.marks if mark.claim != "absent"}
+        return tuple(s for s in self.noises if s.name in marked or s.has_evidence)
 
     @property
     def unwanted(self) -> Source | None:
-        """The sound to take out, for as long as the work is no more than that."""
-        return self.sources[0] if self.removal and len(self.sources) == 2 else None
+        """In a removal, the sound that the user marks."""
+        return self.noises[0] if self.noises else None
+
+    @property
+    def kept(self) -> Source | None:
+        """In a removal, what is left."""
+        return self.sources[-1] if self.noises else None
+
+    @property
+    def removal_gains(self) -> dict[str, float]:
+        """The factor on each noise in the cleaned sound."""
+        return {source.name: 10 ** (-self.amount_db / 20) for source in self.active_noises}
 
     @property
     def is_blank(self) -> bool:
@@ -118,14 +118,14 @@ class Document:
     @property
     def fit_inputs(self) -> object:
         """Equal for two documents that give the same stems."""
-        sources = [
-            (s.key, s.name, s.role, s.guide, s.examples, s.fx, s.only_marked) for s in self.sources
-        ]
-        return sources, self.marks, self.settings, self.neural
+        sources = [replace(source, colour=0, stand_in=False) for source in self.sources]
+        return sources, self.marks, self.settings, self.neural, self.kept is None
 
     @property
     def has_evidence(self) -> bool:
-        return bool(self.marks or self.neural) or any(s.guide or s.examples for s in self.sources)
+        if self.noises:
+            return bool(self.active_noises)
+        return bool(self.marks or self.neural) or any(s.has_evidence for s in self.sources)
 
     def source(self, key: int) -> Source:
         """Return the source with this key, or the first if it is gone."""
@@ -178,18 +178,16 @@ class Document:
         """Remove a source and its marks. One left alone is joined by `rest`."""
         name = self.source(key).name
         rest = self.without([m for m in self.marks + self.suggestions if m.source == name])
-        return replace(rest, sources=tuple(s for s in self.sources if s.key != key))._paired()
-
-    def with_preset(self, preset: str) -> Self:
-        """Take a preset's sources, and keep those that the user has put work into."""
-        document = self._used()
-        for name in PRESETS[preset]:
-            document = document if document.named(name) else document.with_source(name)
-        unwanted = document.named(PRESETS[REMOVAL][0])
-        return replace(document, removal=preset == REMOVAL and unwanted == document.sources[0])
+        sources = tuple(source for source in self.sources if source.key != key)
+        removal = self.removal and self.source(key) in self.sources[1:-1]
+        return replace(rest, sources=sources, removal=removal)._paired()
 
     def with_marks(self, marks: Iterable[Mark]) -> Self:
         return replace(self, marks=(*self.marks, *marks))
+
+    def with_suggestions(self, marks: Iterable[Mark]) -> Self:
+        """Offer marks to accept or reject, in place of any earlier ones."""
+        return replace(self, suggestions=tuple(m for m in marks if m.source in self.names))
 
     def with_replaced(self, changes: Mapping[int, Iterable[Mark]]) -> Self:
         """Put other marks, or none, in the place of each mark whose `id` is in `changes`."""
@@ -215,7 +213,7 @@ class Document:
     def joined(self, incoming: Marks) -> Self:
         """Add marks from a file or a host. New sources take the place of unused stand-ins."""
         known = {*map(source_key, incoming.sources)} <= {*map(source_key, self.names)}
-        document = self._used(keep=[s for s in self.sources if known or not s.stand_in])
+        document = self.used(keep=[s for s in self.sources if known or not s.stand_in])
         layers = [Marks.parse({"sources": names}) for names in (document.names, incoming.sources)]
         for name in Marks.merge(layers).sources:
             document = document.with_source(name)
@@ -225,28 +223,12 @@ class Document:
         marks = (given_to(proper[mark.source].name, mark) for mark in incoming.marks)
         return document.with_marks(marks)._paired()
 
-    def configured(self, job: Job) -> Self:
-        """Take a job's settings, and whatever it says of each source."""
-        named = (*job.sources, *job.roles, *job.guides, *job.examples, *job.fx, *job.only_marked)
-        unique = {source_key(name): name for name in reversed(named)}
-        document = self.joined(Marks.parse({"sources": list(unique.values())[::-1]}))
-        given: dict[str, dict[str, Any]] = {
-            "role": job.roles,
-            "guide": job.guides,
-            "examples": job.examples,
-            "fx": job.fx,
-            "only_marked": dict.fromkeys(job.only_marked, True),
-        }
-        for field_name, values in given.items():
-            for name, value in values.items():
-                if source := document.named(name):
-                    document = document.with_changed(source.key, **{field_name: value})
-        return replace(document, settings=job.engine_settings, neural=job.neural)
-
-    def _used(self, keep: Iterable[Source] = ()) -> Self:
+    def used(self, keep: Iterable[Source] = ()) -> Self:
         """Drop the sources, other than `keep`, that have no marks, files or effects."""
         wanted = {m.source for m in self.marks + self.suggestions} | {s.name for s in keep}
-        sources = (s for s in self.sources if s.name in wanted or s.guide or s.examples or s.fx)
+        sources = (
+            s for s in self.sources if s.name in wanted or s.guide or s.examples or s.bleed or s.fx
+        )
         return replace(self, sources=tuple(sources))
 
     def _paired(self) -> Self:

@@ -96,6 +96,14 @@ def rubbed(mark: Mark, view: View, path: list[Point]) -> list[Mark]:
     return [mark.model_copy(update={"points": piece}) for piece in pieces if len(piece) > 1]
 
 
+def spaced(pixels: list[Point], step: float, most: int = 400) -> list[Point]:
+    """Return points along a path, `step` pixels apart, or further if there would be too many."""
+    path = np.array(pixels)
+    along = np.r_[0, np.hypot(*np.diff(path, axis=0).T).cumsum()]
+    at = np.linspace(0, along[-1], min(int(along[-1] / step) + 2, most))
+    return list(zip(*(np.interp(at, along, axis).tolist() for axis in path.T), strict=True))
+
+
 def filled_in(pixels: list[Point], step: float) -> list[Point]:
     """Return a path with points added, so that neighbours lie about `step` pixels apart at most."""
     path = pixels[:1]

@@ -3,61 +3,19 @@
 import shutil
 import tempfile
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Self
 
-import numpy as np
-
-from host_bridge.audio import open_audio
 from host_bridge.display.sound import Sound
 from host_bridge.jobs.job import Job
-from host_bridge.jobs.result import Result, Stem
-from host_bridge.jobs.runner import FOUND_MARKS
-from host_bridge.labels import read_marks
+from host_bridge.jobs.result import Result
 from host_bridge.server import Server, Task
 from sepplugin.errors import InputError
-from sepplugin.marks import Mark
 from sepplugin.pipeline.memory import Memory
 from ui.panel.marking.document import Document
-from ui.panel.state.preview import LONG_SECONDS, patched, preview
+from ui.panel.state.preview import LONG_SECONDS, preview_parts, preview_removal
+from ui.panel.state.stems import Stems
 from ui.panel.system.background import Background
-
-
-@dataclass(frozen=True, eq=False)
-class Stems:
-    """One result, by the sources' keys. `heard` has the effects on; `dry` is what is drawn."""
-
-    document: Document
-    dry: dict[int, Sound]
-    heard: dict[int, Sound]
-    pan: dict[int, float]
-    notes: tuple[str, ...] = ()
-    found: tuple[Mark, ...] = ()
-    """Ranges that a blind method found."""
-    doubted: tuple[Mark, ...] = ()
-    """The document's marks that the model took for slips."""
-    refits: tuple[int, ...] = ()
-    """What a job needs, beside the document, to give these very stems."""
-
-    @classmethod
-    def load(cls, result: Result, document: Document, start: float) -> Self:
-        keys = {source.name: source.key for source in document.sources}
-
-        def sound(stem: Stem) -> Sound:
-            with open_audio(stem.path, channels=[n - 1 for n in result.job.channels]) as audio:
-                return Sound.load(audio, start)
-
-        heard = {keys[stem.source]: sound(stem) for stem in result.stems if stem.source in keys}
-        treated = {source.name for source in document.sources if source.fx}
-        dry = heard | {keys[s.source]: sound(s) for s in result.dry if s.source in treated}
-        pan = {keys[name]: value for name, value in result.findings.get("pan", {}).items()}
-        spans = result.path.with_name(FOUND_MARKS)
-        found = read_marks(spans)[0].marks if spans.exists() else ()
-        doubted = tuple(document.marks[index] for index in result.findings.get("doubted", ()))
-        refits = tuple(result.findings.get("refits", ()))
-        return cls(document, dry, heard, pan, tuple(result.notes), found, doubted, refits)
 
 
 class Fitting:
@@ -72,11 +30,12 @@ class Fitting:
         self.stems: Stems | None = None
         self.previous: Stems | None = None
         self.preview: Stems | None = None
+        self.asked: Document | None = None
+        """What the last run was started for."""
         self._server, self._mix, self._scratch = server, mix, scratch
         self._previewing = Background("preview")
         self._waiting: tuple[Document, Job] | None = None
         self._run: tuple[Task, Document, Path] | None = None
-        self._asked: Document | None = None
         self._loading = Background("stems")
 
     @property
@@ -100,30 +59,38 @@ class Fitting:
 
     def is_due(self, document: Document) -> bool:
         """Say whether live mode has something new to try."""
-        if self._asked is None:
+        if self.asked is None:
             return self.live and document.has_evidence
-        return (
-            self.live
-            and document is not self._asked
-            and document.fit_inputs != self._asked.fit_inputs
-        )
+        changed = document is not self.asked and document.fit_inputs != self.asked.fit_inputs
+        return self.live and changed
 
     def start(self, document: Document, job: Job, time: float) -> None:
-        """Fit the document, and the sound at `time` first."""
+        """Fit the document, and first the sound at `time`, or at a removal's new mark."""
         self._stop()
-        self._asked = document
-        self._waiting = document, job.updated(format="wav", projects=())
+        self.asked, job = document, job.updated(format="wav", projects=(), gains=None)
+        self._waiting = document, job
         long = self._mix.end - self._mix.start > LONG_SECONDS
         heard = self.stems.document if self.stems else Document()
         new_guides = document.neural and _neural_inputs(document) != _neural_inputs(heard)
         if long and not (job.fx or new_guides or self.is_current(document)):
-            work = partial(preview, job, self.memory, self._mix, time)
-            self._previewing.start(work, partial(self._keep_preview, document))
+            if (sound := document.unwanted) and sound in document.active_noises:
+                work = partial(preview_removal, document, self._mix, self.latest)
+            else:
+                work = partial(
+                    preview_parts, document, self._mix, self.latest, job, self.memory, time
+                )
+            self._previewing.start(work, self._keep_preview)
         self._submit()
 
     def cancel(self) -> None:
         self._stop()
         self.preview = None
+
+    def clear(self) -> None:
+        """Go back to having no result."""
+        self.cancel()
+        self._loading.drop()
+        self.stems = self.previous = self.asked = None
 
     def poll(self) -> None:
         with suppress(InputError):  # the whole fit follows, and says what is wrong
@@ -159,29 +126,20 @@ class Fitting:
             folder = Path(tempfile.mkdtemp(dir=self._scratch))
             self._run = self._server.submit(job, folder, memory=self.memory), document, folder
 
-    def _keep_preview(self, document: Document, passage: tuple[int, np.ndarray] | None) -> None:
-        """Lay the passage over the latest stems. With none, the rest of the mix is the last's."""
-        if not (passage and self._waiting and self._waiting[0] is document):
-            return
-        (first, stems), old = passage, self.latest
-        keys = [source.key for source in document.sources]
-        if old and list(old.dry) == keys:
-            dry = {k: patched(old.dry[k], first, s) for k, s in zip(keys, stems, strict=True)}
-        else:
-            pairs = zip(keys, stems, strict=True)
-            dry = {k: patched(self._mix, first, s, float(k == keys[-1])) for k, s in pairs}
-        self.preview = Stems(document, dry, dry, {})
+    def _keep_preview(self, stems: Stems | None) -> None:
+        if stems and self._waiting and self._waiting[0] is stems.document:
+            self.preview = stems
 
     def _load(self, result: Result, document: Document, folder: Path) -> Stems:
         try:
-            return Stems.load(result, document, self._mix.start)
+            return Stems.load(result, document, self._mix)
         finally:
             shutil.rmtree(folder, ignore_errors=True)
 
-    def _keep(self, take: Stems) -> None:
-        if not self.is_current(take.document):  # a repeat would be nothing to compare with
+    def _keep(self, stems: Stems) -> None:
+        if not self.is_current(stems.document):  # a repeat would be nothing to compare with
             self.previous = self.stems
-        self.stems = take
+        self.stems = stems
         if not (self._run or self._waiting):
             self.preview = None
 

@@ -6,11 +6,20 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
 from sepplugin.errors import InputError
 from sepplugin.settings import PARAMETERS
 
 _log = logging.getLogger(__name__)
+_ROLES = {
+    "event": "a passing sound",
+    "steady": "steady noise",
+    "part": "a part",
+    "voice": "a voice",
+    "pitched": "a melody",
+    "bass": "a bass",
+}
 
 Action = tuple[str, Callable[[], object]]
 """A button's label, and what it does."""
@@ -48,6 +57,13 @@ class Notices:
         more = (f"{len(rest)} more", lambda: self.tell(rest, action)) if rest else action
         self.show(Notice(_without_flags(first), action=more))
 
+    def unless_taken(self, path: Path, write: Callable[[], object]) -> None:
+        """Call `write`; but if that would replace `path`, only once the user agrees."""
+        if path.exists():
+            self.show(Notice(f"{path.name} exists.", action=("Replace", write)))
+        else:
+            write()
+
     def dismiss(self) -> None:
         self._notice = None
 
@@ -76,6 +92,12 @@ class Notices:
 
 def counted(number: int, thing: str) -> str:
     return f"{number or 'no'} {thing}{'' if number == 1 else 's'}"
+
+
+def taken_for(roles: Sequence[str]) -> str:
+    """Return in words what the engine took a source for."""
+    *others, last = (_ROLES.get(role, role) for role in roles)
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def setting_label(name: str) -> str:

@@ -19,6 +19,7 @@ from sepplugin.errors import InputError
 from sepplugin.marks import Mark, Marks, source_key
 from ui.demo_files import write_demo
 from ui.panel.marking.document import Document, given_to
+from ui.panel.marking.jobs import as_document
 from ui.panel.state import autosave
 
 MARK_SUFFIXES = (".json", ".txt", ".csv", ".lrc", ".srt", ".mid", ".midi")
@@ -34,6 +35,8 @@ class OpenedJob:
     notes: list[str]
     mix: Sound
     channels: int
+    position: float
+    """Where the region starts on the DAW's timeline."""
     loudest: float
     peaks: np.ndarray
     earlier: autosave.Saved | None
@@ -45,13 +48,15 @@ class OpenedJob:
     def load(cls, job: Job) -> Self:
         edit = Edit(job.audio_files[0]) if is_edit(job) else None
         marks, notes = job_marks(job)
-        document = Document.of(job, marks)
+        document = as_document(job, marks)
         with job.open_audio() as audio:
             mix, channels = Sound.load(audio, audio.start), audio.channels
             notes = [*audio.notes, *notes]
+            stamped = (audio.time_stamp or 0) / audio.sample_rate + audio.start
+        position = stamped if job.position is None else job.position
         loudest, peaks = spectrum.loudest(mix), spectrum.peaks(mix, _OVERVIEW_COLUMNS)
         earlier = _earlier_work(job, marks)
-        return cls(job, document, notes, mix, channels, loudest, peaks, earlier, edit)
+        return cls(job, document, notes, mix, channels, position, loudest, peaks, earlier, edit)
 
     def is_same_region(self, other: "OpenedJob") -> bool:
         return (self.job.recording, self.mix.whole) == (other.job.recording, other.mix.whole)

@@ -11,6 +11,9 @@ from host_bridge.display.sound import Sound
 from host_bridge.display.view import View
 from sepplugin.marks import Mark
 
+SIMILAR = (112, 255, 96)
+"""The colour of the places that Find similar offers, which no source has."""
+
 
 class Look(Enum):
     MIX = "Mix"
@@ -23,14 +26,14 @@ class Look(Enum):
 class Backdrop:
     view: View
     look: Look
-    sound: Sound
+    sounds: tuple[Sound, ...]
     loudest: float
     contrast: float
     stems: tuple[tuple[Sound, pictures.Colour], ...] = ()
     """The sounds that give it their colours, if any."""
 
     def paint(self) -> np.ndarray:
-        power = spectrum.power(self.sound, self.view)
+        power = np.sum([spectrum.power(sound, self.view) for sound in self.sounds], axis=0)
         levels = pictures.brightness(power, self.loudest, self.contrast)
         if self.stems:
             powers = [spectrum.power(sound, self.view) for sound, _ in self.stems]
@@ -46,9 +49,12 @@ class Overlay:
     marks: tuple[Mark, ...]
     suggestions: tuple[Mark, ...]
     inks: dict[str, pictures.Ink]
+    suggested: pictures.Colour | None
 
     def paint(self, font: ImageFont.FreeTypeFont) -> Image.Image:
-        return pictures.paint_marks(self.view, self.marks, self.suggestions, self.inks, font)
+        return pictures.paint_marks(
+            self.view, self.marks, self.suggestions, self.inks, font, self.suggested
+        )
 
 
 class Painter:

@@ -1,8 +1,8 @@
 """A few seconds refitted ahead of a long region, so that a change is heard at once."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,9 +11,12 @@ from host_bridge.display.sound import Sound, folded
 from host_bridge.jobs.evidence import Evidence
 from host_bridge.jobs.inputs import Inputs
 from host_bridge.jobs.job import Job, job_marks
-from sepplugin.dsp.recording import Recording
+from sepplugin.dsp.recording import Clip, Recording
+from sepplugin.marks import Mark, Marks
 from sepplugin.pipeline.memory import Memory
 from sepplugin.runtime.progress import silent
+from ui.panel.marking.document import Document
+from ui.panel.state.stems import Stems, places_in
 
 if TYPE_CHECKING:
     from sepplugin.pipeline.separation import Separation
@@ -21,21 +24,101 @@ if TYPE_CHECKING:
 LONG_SECONDS = 30.0
 """A shorter region is refitted whole about as soon."""
 _BEFORE_SECONDS, _AFTER_SECONDS = 3.0, 5.0
+_AROUND_SECONDS, _LONGEST_MARK_SECONDS = 6.0, 20.0
 _FADE_SECONDS = 0.05
 
 
-def preview(job: Job, memory: Memory, mix: Sound, time: float) -> tuple[int, np.ndarray] | None:
-    """Return the first sample of a passage around `time`, and its stems.
+def preview_parts(
+    document: Document, mix: Sound, old: Stems | None, job: Job, memory: Memory, time: float
+) -> Stems | None:
+    """Return the `old` stems with a passage around `time` done anew.
 
     It starts from the last fit if there is one, and is otherwise fitted by itself, unless that
     would run a neural separator again.
     """
     with _opened(job, memory) as separation:
-        if (refitted := separation.preview(time)) or job.neural:
-            return refitted
-    start, end = max(time - _BEFORE_SECONDS, mix.start), min(time + _AFTER_SECONDS, mix.end)
-    with _opened(job.updated(start=start, end=end, refits=()), None) as separation:
-        return mix.sample(start), np.concatenate(list(separation.blocks()), axis=2)
+        passage = separation.preview(time)
+    if passage is None:
+        if job.neural:
+            return None
+        start, end = max(time - _BEFORE_SECONDS, mix.start), min(time + _AFTER_SECONDS, mix.end)
+        with _opened(job.updated(start=start, end=end, refits=()), None) as separation:
+            passage = mix.sample(start), np.concatenate(list(separation.blocks()), axis=2)
+    keys = [source.key for source in document.sources if source.name in separation.sources]
+    old = old if old and list(old.dry) == keys else None
+    return _with_passage(document, mix, old, passage[0], dict(zip(keys, passage[1], strict=True)))
+
+
+def preview_removal(document: Document, mix: Sound, old: Stems | None) -> Stems | None:
+    """Return the `old` stems with a removal's newest mark applied to them, around that mark.
+
+    So what the earlier marks did stays, however far away those are. `None` after any other edit.
+    """
+    before = replace(document, marks=document.marks[:-1])
+    done = old.document if old else replace(document, marks=())
+    if not document.marks or document.marks[-1] in done.marks:
+        return None
+    if replace(done, marks=before.marks).fit_inputs != before.fit_inputs:
+        return None
+    fresh = document.as_marks().marks[len(before.as_marks().marks) :]
+    start = max(fresh[0].start - _AROUND_SECONDS, mix.start)
+    end = min(fresh[0].end + _AROUND_SECONDS, mix.end)
+    if not 0 < end - start < _LONGEST_MARK_SECONDS + 2 * _AROUND_SECONDS:
+        return None
+    first, stop = mix.sample(start), mix.sample(end)
+    start, sound, kept = mix.start + first / mix.rate, document.sources[0], document.sources[-1]
+    dry = old.dry if old else {kept.key: mix}
+    passage = {key: stem.clip.read(first, stop) for key, stem in dry.items()}
+    places = old.places if old else ()
+    if fresh[0].claim == "absent":
+        for mark in fresh:
+            if (source := document.named(mark.source)) and source.key in passage:
+                noise = passage[source.key]
+                passage[source.key] = _gated(Clip(noise, mix.rate), mark, start)
+                passage[kept.key] = passage[kept.key] + noise - passage[source.key]
+                inside = (p for p in places if mark.start <= p.start and p.end <= mark.end)
+                gone = {place for place in inside if place.key == source.key}
+                places = tuple(place for place in places if place not in gone)
+    else:
+        separation = _removal(document, Clip(passage[kept.key], mix.rate), fresh, start)
+        noise, passage[kept.key] = np.concatenate(list(separation.blocks()), axis=2)
+        passage[sound.key] = passage.get(sound.key, 0) + noise
+        places += places_in(separation.findings, document)
+    stems = _with_passage(document, mix, old, first, passage)
+    return replace(stems, places=tuple(sorted(places, key=lambda place: place.start)))
+
+
+def _removal(document: Document, take: Clip, marks: Sequence[Mark], start: float) -> "Separation":
+    from sepplugin.pipeline.separation import Separation  # loads the engine
+
+    sound, kept = document.sources[0], document.sources[-1]
+    said = document.as_marks().of_sources([sound.name, kept.name])
+    absent = [mark for mark in said.marks if mark.claim == "absent"]
+    said = said.model_copy(update={"marks": (*absent, *marks)})
+    only_marked = [sound.name] * sound.only_marked
+    return Separation(take, said, settings=document.settings, start=start, only_marked=only_marked)
+
+
+def _gated(noise: Clip, absent: Mark, start: float) -> np.ndarray:
+    from sepplugin.noises.gating import Gated  # loads the engine
+    from sepplugin.sources import Source
+
+    marks = Marks.parse({"marks": [absent]}).shifted(-start, noise.samples / noise.sample_rate)
+    return Gated(noise, Source(absent.source, absent=marks.marks)).read(0, noise.samples)
+
+
+def _with_passage(
+    document: Document, mix: Sound, old: Stems | None, first: int, passage: Mapping[int, np.ndarray]
+) -> Stems:
+    """Lay a passage over the `old` stems. With none, the rest of the mix is the last source's."""
+
+    def patched(key: int) -> Sound:
+        last = key == document.sources[-1].key
+        base, gain = (old.dry[key], 1) if old and key in old.dry else (mix, last and not old)
+        return Sound(_Patched(base.clip, gain, first, folded(passage[key])), mix.start)
+
+    dry = {key: patched(key) for key in passage}
+    return Stems(document, mix, dry, dry)
 
 
 @contextmanager
@@ -46,11 +129,6 @@ def _opened(job: Job, memory: Memory | None) -> Iterator["Separation"]:
         if inputs.model:
             evidence.add_neural_guides(silent)
         yield evidence.separation(memory)
-
-
-def patched(sound: Sound, first: int, passage: np.ndarray, gain: float = 1.0) -> Sound:
-    """Return `gain` times a sound, with another `passage` faded in from the sample `first`."""
-    return Sound(_Patched(sound.clip, gain, first, folded(passage)), sound.start)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,50 +1,62 @@
 """Going through suggestions: hearing each, and accepting or rejecting it."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Sequence
+from dataclasses import replace
 
 from sepplugin.marks import Mark
-from ui.panel.marking.editor import Editor
+from ui.panel.marking.editor import LEAD_SECONDS, Editor
+from ui.panel.state.display import Display
 from ui.panel.state.similar import Similar
-from ui.panel.state.transport import Transport
+from ui.panel.state.transport import Hearing, Transport, passage
 
 
 class Review:
     def __init__(
-        self, editor: Editor, similar: Similar, transport: Transport, show: Callable[[Mark], None]
+        self, editor: Editor, similar: Similar, transport: Transport, display: Display
     ) -> None:
-        self._editor, self._similar, self._transport, self._show = editor, similar, transport, show
+        self._editor, self._similar = editor, similar
+        self._transport, self._display = transport, display
 
     @property
     def ordered(self) -> list[Mark]:
-        return sorted(self._editor.document.suggestions, key=_order)
+        """Similar places go from the likeliest down, and other suggestions in order of time."""
+        offered = self._editor.document.suggestions
+        return list(offered) if self._similar.active else sorted(offered, key=lambda m: m.start)
+
+    @property
+    def chosen(self) -> list[Mark]:
+        return self._editor.selection.among(self.ordered)
+
+    def offer(self, marks: Sequence[Mark]) -> None:
+        """Show the model's suggestions, with the first one selected."""
+        self._similar.end()
+        self._editor.history.commit(self._editor.document.with_suggestions(marks))
+        self._editor.selection.select(self.ordered[:1])
 
     def step(self, direction: int) -> None:
-        """Select the next suggestion in time, or the one before, bring it into view and play it."""
-        editor = self._editor
-        chosen = [mark for mark in editor.selected if mark in editor.document.suggestions]
-        self._visit(_order(chosen[0]) if chosen else (-direction * math.inf, 0), direction)
+        """Select the next suggestion, or the one before, bring it into view and play it."""
+        chosen = self.chosen
+        self._visit(self.ordered.index(chosen[0]) + direction if chosen else min(direction, 0))
 
-    def decide(self, *, accept: bool) -> None:
-        """Accept or reject the selected suggestions, and go on to the next; or all of them."""
-        editor, similar = self._editor, self._similar
-        decided = editor.chosen_suggestions
-        if similar.active:
-            (similar.accept if accept else similar.reject)()
-        else:
-            (editor.accept_suggestions if accept else editor.dismiss_suggestions)()
-        if len(decided) == 1:
-            self._visit(_order(decided[0]), 1)
+    def listen(self) -> None:
+        self.step(0)
 
-    def _visit(self, after: tuple[float, int], direction: int) -> None:
-        ordered = self.ordered[::direction]
-        onward = [m for m in ordered if (_order(m) > after if direction > 0 else _order(m) < after)]
-        for mark in (onward or ordered)[:1]:
-            self._editor.select([mark])
-            self._show(mark)
-            self._transport.audition(mark)
+    def decide(self, *, accept: bool, every: bool = False) -> None:
+        """Accept or reject the selected suggestions, and go on to the next; or `every` one."""
+        if not (decided := self.ordered if every else self.chosen):
+            return
+        editor, at = self._editor, self.ordered.index(decided[0])
+        if self._similar.active:
+            (self._similar.accept if accept else self._similar.reject)(decided)
+        else:  # accepted marks go first, so that the user's own overrule them
+            left = editor.document.without(decided)
+            editor.history.commit(replace(left, marks=(*decided * accept, *left.marks)))
+        editor.selection.select()
+        self._visit(at)
 
-
-def _order(mark: Mark) -> tuple[float, int]:
-    """Suggestions in different bands often begin together, and each must get its turn."""
-    return mark.start, id(mark)
+    def _visit(self, index: int) -> None:
+        if ordered := self.ordered:
+            mark, lead = ordered[index % len(ordered)], LEAD_SECONDS / 2
+            self._editor.selection.select([mark])
+            self._display.scroll_to(mark.start, mark.end)
+            self._transport.audition(passage(mark.start - lead, mark.end + lead), Hearing.MIX)

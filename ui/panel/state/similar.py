@@ -7,12 +7,16 @@ from sepplugin.errors import InputError
 from sepplugin.marks import Claim, Mark, Marks
 from ui.panel.marking.document import Document, given_to
 from ui.panel.marking.editor import Editor
+from ui.panel.state.display import Display
+from ui.panel.state.fitting import Fitting
 from ui.panel.state.notices import Notices, counted
+from ui.panel.state.stems import Place
 from ui.panel.system.background import Background
 
-LIKENESS = 0.5
-LIKENESSES = (0.1, 0.95)
-_HOW = "The period key plays the next; Y accepts it, and U rejects it."
+_FEW = 5
+_LEAST = 0.05
+"""The lowest likelihood that is worth a listen."""
+_HOW = "Y accepts the selected one, U rejects it, and the period key plays the next."
 
 
 @dataclass(frozen=True)
@@ -24,50 +28,56 @@ class _Search:
 
 
 class Similar:
-    """All places down to the lowest likeness are kept, so that the slider answers at once."""
+    """Offers the likeliest few places, and more when asked."""
 
-    def __init__(self, editor: Editor, notices: Notices) -> None:
-        self.likeness = LIKENESS
-        self._editor, self._notices = editor, notices
+    def __init__(
+        self, editor: Editor, fitting: Fitting, display: Display, notices: Notices
+    ) -> None:
+        self._editor, self._fitting, self._display = editor, fitting, display
+        self._notices = notices
         self._search: _Search | None = None
         self._found: tuple[Mark, ...] = ()
+        self._shown = _FEW
         self._background = Background("similar")
 
     @property
     def active(self) -> bool:
-        """Whether the suggestions come from a search, which may have none at this likeness."""
+        """Whether the suggestions come from a search."""
         return self._search is not None
 
     @property
     def busy(self) -> bool:
         return self._background.busy
 
+    @property
+    def has_more(self) -> bool:
+        return len(self._found) > len(self._editor.document.suggestions)
+
     def find(self) -> None:
         """Search for the selected marks, or for all of the chosen source's."""
         editor, document = self._editor, self._editor.document
-        own = (m for m in document.marks if m.source == editor.source.name and m.claim != "absent")
-        marks = editor.selected or list(own)
+        name = editor.intent.source.name
+        own = (mark for mark in document.marks if mark.source == name and mark.claim != "absent")
+        marks = editor.selection.among(document.marks) or list(own)
         if not marks or not (source := document.named(marks[-1].source)):
             raise InputError("Mark the sound once first: click it with the wand, or drag a box.")
         absent = marks[-1].claim == "absent"
         alike = (m for m in marks if m.source == source.name and (m.claim == "absent") == absent)
         self._search = _Search(source.key, "absent" if absent else "dominant", tuple(alike))
-        self._found = ()
-        editor.select([])
+        self._found, self._shown = (), _FEW
+        editor.selection.select()
         self._start(self._search, announce=True)
 
-    def set_likeness(self, likeness: float) -> None:
-        self.likeness = round(likeness, 2)
-        self._offer("likeness")
+    def show_more(self) -> None:
+        self._shown += _FEW
+        self._offer()
 
-    def accept(self) -> None:
-        """Turn the selected places, or all, into marks."""
-        accepted = self._editor.chosen_suggestions
+    def accept(self, accepted: Sequence[Mark]) -> None:
         self._decide(accepted, [mark.model_copy(update={"strength": 1.0}) for mark in accepted])
 
-    def reject(self) -> None:
-        """Mark the selected places, or all, as "not here", and search again with that evidence."""
-        rejected, search = self._editor.chosen_suggestions, self._search
+    def reject(self, rejected: Sequence[Mark]) -> None:
+        """Mark these places as "not here", and search again with that evidence."""
+        search = self._search
         no = {"claim": "absent", "strength": 1.0}
         self._decide(rejected, [m.model_copy(update=no) for m in rejected if m.claim != "absent"])
         if search and self.active:
@@ -77,7 +87,7 @@ class Similar:
         """Drop the places that are still undecided."""
         if self.active:
             self._search, self._found = None, ()
-            self._editor.offer([])
+            self._editor.history.commit(self._editor.document.with_suggestions(()))
 
     def poll(self) -> None:
         try:
@@ -93,6 +103,7 @@ class Similar:
         editor = self._editor
         editor.history.commit(editor.document.without(decided).with_marks(marks))
         self._found = tuple(m for m in self._found if not any(_overlap(m, d) for d in decided))
+        self._shown -= len(decided)
         if not editor.document.suggestions:
             self._search = None
 
@@ -100,45 +111,53 @@ class Similar:
         def find() -> Marks:
             from sepplugin.pipeline.search import find_marks  # loads the engine
 
-            least, settings = LIKENESSES[0], document.settings
+            settings = document.settings
             return find_marks(
-                mix.clip, evidence, name, start=mix.start, settings=settings, least=least
+                mix.clip, evidence, name, start=mix.start, settings=settings, least=_LEAST
             )
 
         def show(found: Marks) -> None:
             if search is not self._search:
                 return
-            self._found = found.marks
+            removed = self._removed(search)
+            self._found = tuple(m for m in found.marks if not any(_overlap(p, m) for p in removed))
             self._offer()
-            if not self._found:
+            if not (offered := self._editor.document.suggestions):
                 self.end()
             if announce:
-                count = len(self._editor.document.suggestions)
-                advice = _HOW if count else "Lower “Alike” to see more." * bool(self._found)
-                self._notices.say(f"Found {counted(count, 'similar place')}. {advice}")
+                for best in offered[:1]:
+                    self._display.scroll_to(best.start, best.end)
+                others = " beside those that are taken out already" * any(p.found for p in removed)
+                text = f"Found {counted(len(self._found), 'similar place')}{others}."
+                self._notices.say(f"{text} {_HOW}" if offered else text)
 
         mix, document = self._editor.mix, self._editor.document
         name, evidence = document.source(search.key).name, _evidence(document, search)
         self._background.start(find, show)
 
-    def _offer(self, gesture: object = None) -> None:
+    def _removed(self, search: _Search) -> list[Place]:
+        """Return where the engine has taken the sound out by itself, or by a mark."""
+        stems = self._fitting.latest
+        places = stems.places if stems and search.claim != "absent" else ()
+        return [p for p in places if p.key == search.key and p.noise in ("event", "clicks")]
+
+    def _offer(self) -> None:
         if not (search := self._search):
             return
         editor, document = self._editor, self._editor.document
-        name, selected = document.source(search.key).name, editor.selected
+        name, selected = document.source(search.key).name, editor.selection.marks
         decided = [
             mark
             for mark in document.marks
             if mark.source == name and (search.claim != "absent" or mark.claim == "absent")
         ]
-        offered = tuple(
-            mark.model_copy(update={"source": name, "claim": search.claim})
-            for mark in self._found
-            if mark.strength >= self.likeness and not any(_overlap(mark, d) for d in decided)
-        )
-        editor.history.commit(replace(document, suggestions=offered), gesture)
-        still = [m for m in editor.document.suggestions if any(_overlap(m, s) for s in selected)]
-        editor.select([*editor.selected, *still])
+        self._found = tuple(m for m in self._found if not any(_overlap(m, d) for d in decided))
+        said = {"source": name, "claim": search.claim}
+        best = (mark.model_copy(update=said) for mark in self._found[: self._shown])
+        editor.history.commit(document.with_suggestions(best))
+        offered = editor.document.suggestions
+        still = [mark for mark in offered if any(_overlap(mark, s) for s in selected)]
+        editor.selection.select(still or offered[:1])
 
 
 def _evidence(document: Document, search: _Search) -> Marks:
@@ -152,7 +171,7 @@ def _evidence(document: Document, search: _Search) -> Marks:
     return replace(document, marks=(*others, *examples)).as_marks()
 
 
-def _overlap(place: Mark, mark: Mark) -> bool:
+def _overlap(place: Mark | Place, mark: Mark) -> bool:
     """Say whether `mark` lasts for at least half of the time of `place`."""
     shared = min(place.end, mark.end) - max(place.start, mark.start)
     return 2 * shared >= place.end - place.start

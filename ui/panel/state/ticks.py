@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 from host_bridge.display.view import View
 from host_bridge.system.times import format_time
@@ -20,13 +21,21 @@ def note_name(hertz: float) -> str:
     return f"{_NOTES[number % 12]}{number // 12 - 1}"
 
 
-def time_ticks(view: View, gap: float) -> Ticks:
-    """Return round times that lie at least `gap` pixels apart."""
+def clock(seconds: float, digits: int) -> str:
+    """Return `m:ss`, or from an hour on `h:mm:ss`, with up to three decimals."""
+    minutes, rest = format_time(abs(seconds))[: digits - 3 - (digits == 0) or None].split(":")
+    hours, minute = divmod(int(minutes), 60)
+    return f"{'-' * (seconds < -5e-4)}{f'{hours}:{minute:02}' if hours else minute}:{rest}"
+
+
+def time_ticks(view: View, gap: float, offset: float = 0.0) -> Ticks:
+    """Return round times, of a timeline that is `offset` ahead, at least `gap` pixels apart."""
+    view = replace(view, start=view.start + offset, end=view.end + offset)
     least = gap * view.seconds / view.width
     step = next((s for s in _TIME_STEPS + _LONG_STEPS if s >= least), 3600 * -(-least // 3600))
-    cut = 4 if step >= 1 else 3 + math.floor(math.log10(step))
+    digits = max(0, -math.floor(math.log10(step)))
     times = (n * step for n in range(math.ceil(view.start / step), int(view.end / step) + 1))
-    return [(view.x(time), format_time(time)[: -cut or None]) for time in times]
+    return [(view.x(time), clock(time, digits)) for time in times]
 
 
 def hertz_ticks(view: View, gap: float) -> Ticks:

@@ -15,6 +15,7 @@ from host_bridge.jobs.job import Job, load_job
 from host_bridge.neural import DEFAULT_MODEL
 from host_bridge.server import Access, Event, Region, Server
 from sepplugin.errors import InputError
+from ui.panel.marking.jobs import configured
 from ui.panel.state import autosave
 from ui.panel.state.files import Files
 from ui.panel.state.notices import Notice, Notices
@@ -107,7 +108,7 @@ class Workspace:
             case [] if not marks:
                 raise InputError("What was dropped is not a file. Export it, and drop the file.")
             case [] if self.session:
-                self.session.add_marks(*marks)
+                self.session.sources.add_marks(*marks)
             case []:
                 raise InputError(f"{marks[0].name} holds marks. Open their recording first.")
             case several:
@@ -138,9 +139,9 @@ class Workspace:
 
     def restore_original(self) -> None:
         """Undo the last Save back, and open the file again with the same work."""
-        if not (self.session and self.session.editing):
+        if not (self.session and self.session.save_back):
             return
-        edit, job = self.session.editing.edit, self.session.opened.job
+        edit, job = self.session.save_back.edit, self.session.opened.job
         document = self.session.document
 
         def load() -> OpenedJob:
@@ -156,8 +157,8 @@ class Workspace:
         if old := self.session:
             self.notices.withdraw()
             old.close()
-            if old.region and old.is_awaited:
-                self.waiting.append(old.region)
+            if old.keeper.region and old.exporter.is_awaited:
+                self.waiting.append(old.keeper.region)
         self.session = Session(
             opened, region, self._server, self.notices, self.files, self._scratch
         )
@@ -181,8 +182,8 @@ class Workspace:
         if session := self.session:
             self.notices.withdraw()
             session.close()
-            if session.region:
-                session.region.dismiss()
+            if session.keeper.region:
+                session.keeper.region.dismiss()
             self.session, self.recent = None, autosave.recent()
 
     def tick(self) -> None:
@@ -211,15 +212,15 @@ class Workspace:
                 self.open(lambda: job.updated(review=False))
             else:
                 self.open(lambda: region.job, region)
-        elif session is None or session.region is not region:
+        elif session is None or session.keeper.region is not region:
             if event.kind == "closed" and region in self.waiting:
                 self.waiting.remove(region)
         elif event.kind == "closed":
-            session.region = None
+            session.keeper.region = None
         elif event.kind == "changed":
-            session.receive(session.document.configured(region.job))
+            session.keeper.receive(configured(session.document, region.job))
         elif event.marks:
             # Marks that came while the region opened are in its job already.
-            session.receive(
+            session.keeper.receive(
                 session.document.without_any_like(event.marks.marks).joined(event.marks)
             )

@@ -49,7 +49,11 @@ class Background:
             (future, then), self._pending = self._pending, None
             then(future.result())
 
+    def drop(self) -> None:
+        """Leave the present request unanswered."""
+        self._pending = None
+
     def close(self) -> None:
         """Drop what has not begun, and let what has begun end by itself."""
-        self._pending = None
+        self.drop()
         self._thread.shutdown(wait=False, cancel_futures=True)

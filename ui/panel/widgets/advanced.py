@@ -13,18 +13,28 @@ from ui.panel.widgets.dialog import Dialog
 from ui.panel.widgets.form import Command, Form
 from ui.panel.widgets.layout import Rect
 
+_EVERYDAY = ("partial", "seed", "window_ms")
 _ROW = 42
 _LEFT, _WIDE = 170, 150
 
 
 class Advanced:
-    """Shows the settings that the chosen method uses, and any other that has been changed."""
+    """Shows the few settings of use to a musician, and any other that has been changed.
+
+    When asked, it shows all that the chosen method uses.
+    """
 
     def __init__(self, dialog: Dialog, session: Session) -> None:
         self._dialog, self._session = dialog, session
+        self._everything = False
 
     def show(self) -> None:
-        self._dialog.open("Advanced settings", 800, 590, self._build, self._names)
+        height = 590 if self._everything else 300
+        self._dialog.open("Advanced settings", 800, height, self._build, self._names)
+
+    def unfold(self) -> None:
+        self._everything = not self._everything
+        self.show()
 
     @property
     def _settings(self) -> Settings:
@@ -35,7 +45,8 @@ class Advanced:
         return [
             name
             for name, row in PARAMETERS.items()
-            if method in (row.methods or METHODS) or name in changed
+            if name in changed
+            or (method in (row.methods or METHODS) and (self._everything or name in _EVERYDAY))
         ]
 
     def _use(self, settings: Settings) -> None:
@@ -57,7 +68,9 @@ class Advanced:
         )
         foot, done = rect.height - 50, Command("", self._dialog.close)
         form.button("Reset all", reset, 24, foot, 96)
-        self._dialog.error_line(form, 136, foot + 1, rect.width - 272)
+        papers = Command("Methods and their parameters", self.unfold, on=lambda: self._everything)
+        form.button("Research settings", papers, 126, foot, 140, kind="quiet", on="lit")
+        self._dialog.error_line(form, 280, foot + 1, rect.width - 416)
         form.button("Done", done, rect.width - 120, foot, 96, kind="primary")
 
     def _add_control(self, form: Form, name: str, row: Parameter, y: float) -> None:

@@ -7,8 +7,11 @@ from typing import Any
 import dearpygui.dearpygui as dpg
 import numpy as np
 
+from host_bridge.display.pictures import COLOURS
 from host_bridge.display.view import Point, View
+from sepplugin.marks import Mark
 from ui.panel.state import ticks
+from ui.panel.state.painting import SIMILAR
 from ui.panel.state.session import Session
 from ui.panel.widgets import style
 from ui.panel.widgets.form import Form, inside
@@ -63,6 +66,18 @@ def block(first: Point, last: Point, fill: style.Colour) -> None:
     dpg.draw_rectangle(*corners, color=style.CLEAR, fill=fill)
 
 
+def place_bars(session: Session, view: View, least: int) -> list[tuple[int, int, style.Colour]]:
+    """Return the left, right and colour of each removed place in view, the longest first."""
+    bars = set()
+    for place in session.places.listed:
+        if place.start < view.end and place.end > view.start:
+            first, last = max(view.x(place.start), 0), min(view.x(place.end), view.width)
+            first = round(min(first, (first + last - least) / 2))
+            colour = COLOURS[session.document.source(place.key).colour]
+            bars.add((first, max(round(last), first + least), colour))
+    return sorted(bars, key=lambda bar: (bar[0] - bar[1], bar))
+
+
 def overview(form: Form, rect: Rect, session: Session) -> None:
     drawing, px = Drawing(form, rect), form.style.px
     whole = session.opened.mix.whole.sized(drawing.width, drawing.height)
@@ -80,13 +95,27 @@ def overview(form: Form, rect: Rect, session: Session) -> None:
 
     def drag(mouse: Point) -> None:
         time = whole.time(mouse[0])
-        if session.view.seconds < 0.999 * whole.seconds:
-            session.scroll(session.view.x(time) - session.view.width / 2, 0)
+        if session.display.view.seconds < 0.999 * whole.seconds:
+            session.display.scroll(session.display.view.x(time) - session.display.view.width / 2, 0)
         else:
             session.transport.seek(time)
 
+    def removed(_: object) -> None:
+        bottom = drawing.height
+        for first, last, colour in place_bars(session, whole, px(3)):
+            if last - first < drawing.width / 2:
+                block((first, 0), (last, bottom), (*colour, 110))
+            block((first, bottom - px(4)), (last, bottom), colour)
+
+    def offered(marks: tuple[Mark, ...]) -> None:
+        for mark in marks:
+            first, last = whole.x(mark.start), whole.x(mark.end)
+            block((first, 0), (max(last, first + px(3)), px(4)), SIMILAR)
+
     drawing.on_drag(drag)
-    drawing.layer(lambda: (session.view.start, session.view.end), wave)
+    drawing.layer(lambda: (session.display.view.start, session.display.view.end), wave)
+    drawing.layer(lambda: (session.fitting.latest, session.document.sources), removed)
+    drawing.layer(lambda: session.document.suggestions * session.similar.active, offered)
     drawing.layer(
         lambda: round(whole.x(session.transport.time)),
         lambda x: block((x, 0), (x + px(1), drawing.height), style.WHITE),
@@ -97,23 +126,31 @@ def ruler(form: Form, rect: Rect, session: Session) -> None:
     drawing, px = Drawing(form, rect), form.style.px
 
     def scale(view: View) -> None:
-        for x, label in ticks.time_ticks(view, px(72)):
+        for x, label in ticks.time_ticks(view, px(80), session.display.offset):
             block((x, px(9)), (x + px(1), drawing.height), style.LINE)
             if x + px(5 + form.style.width(label, "small")) < drawing.width:
                 drawing.label(label, x + px(5), px(15))
+
+    def removed(_: object) -> None:
+        for first, last, colour in place_bars(session, session.display.view, px(3)):
+            block((first, drawing.height - px(3)), (last, drawing.height), colour)
 
     def playhead(x: int) -> None:
         tip, side = (x + px(1) / 2, drawing.height), px(5)
         left, right = (tip[0] - side, tip[1] - px(7)), (tip[0] + side, tip[1] - px(7))
         dpg.draw_triangle(left, right, tip, color=style.CLEAR, fill=style.WHITE)
 
-    pointing = partial(setattr, session, "ruler_pointer")
+    pointing = partial(setattr, session.display, "ruler_pointer")
     form.watch(
-        lambda: (drawing.mouse[0], session.view.height / 2) if drawing.hovered else None, pointing
+        lambda: (drawing.mouse[0], session.display.view.height / 2) if drawing.hovered else None,
+        pointing,
     )
-    drawing.on_drag(lambda mouse: session.transport.seek(session.view.time(mouse[0])))
-    drawing.layer(lambda: session.view, scale)
-    drawing.layer(lambda: round(session.view.x(session.transport.time)), playhead)
+    drawing.on_drag(lambda mouse: session.transport.seek(session.display.view.time(mouse[0])))
+    drawing.layer(lambda: session.display.view, scale)
+    drawing.layer(
+        lambda: (session.display.view, session.fitting.latest, session.document.sources), removed
+    )
+    drawing.layer(lambda: round(session.display.view.x(session.transport.time)), playhead)
 
 
 def hertz(form: Form, rect: Rect, session: Session) -> None:
@@ -126,7 +163,7 @@ def hertz(form: Form, rect: Rect, session: Session) -> None:
                 block((drawing.width - px(4), y), (drawing.width, y + px(1)), style.LINE)
                 drawing.label(label, drawing.width - px(9 + form.style.width(label, "small")), y)
 
-    drawing.layer(lambda: session.view, scale)
+    drawing.layer(lambda: session.display.view, scale)
 
 
 def notes(form: Form, rect: Rect, session: Session) -> None:
@@ -137,4 +174,4 @@ def notes(form: Form, rect: Rect, session: Session) -> None:
             block((0, y), (px(4), y + px(1)), style.LINE)
             drawing.label(label, px(7), y)
 
-    drawing.layer(lambda: session.view, scale)
+    drawing.layer(lambda: session.display.view, scale)

@@ -3,8 +3,7 @@
 from functools import partial
 
 from host_bridge.display.pictures import COLOURS
-from host_bridge.system.times import format_time
-from ui.panel.marking.editor import Tool
+from ui.panel.marking.gestures import Tool
 from ui.panel.state.painting import Look
 from ui.panel.state.session import Session
 from ui.panel.state.transport import Hearing
@@ -24,8 +23,8 @@ def header(
     x = rect.width - 12.0
     if session:
         x -= 132
-        label, command = ("Send to host", "send") if asked else ("Export stems", "export")
-        if session.editing:
+        label, command = ("Send to host", "send") if asked else ("Export", "export")
+        if session.save_back:
             label, command = "Save back", "send"
         form.button(
             label,
@@ -39,7 +38,7 @@ def header(
         x -= 8
     names = ["open"]
     if session:
-        more = ["restore"] * bool(session.editing) + ["export"] * bool(asked or session.editing)
+        more = ["restore"] * bool(session.save_back) + ["export"] * bool(asked or session.save_back)
         names = ["help", "advanced", "drag", *more, "save", "open"]
     for name in names:
         x -= 32
@@ -57,36 +56,49 @@ def header(
     form.switch({look.value: commands[look] for look in Look}, 282, 9, 68)
 
 
-def tool_setting(session: Session) -> tuple[Tool | None, bool]:
-    """Return the tool that needs a slider, and whether a stem is soloed."""
+def tool_setting(session: Session) -> tuple[Tool | None, tuple[str, str]]:
+    """Return the tool that needs a slider, and the words for what a mark can say."""
     editor = session.editor
     tool = Tool.WAND if editor.wand_ready else Tool.BRUSH if editor.tool is Tool.BRUSH else None
-    return tool, editor.soloed is not None
+    if session.document.noises:
+        return tool, ("Remove", "Keep")
+    return tool, ("This is it", "Wrong stem" if editor.intent.soloed else "Not here")
 
 
 def toolbar(
-    form: Form, rect: Rect, session: Session, commands: Commands, setting: tuple[Tool | None, bool]
+    form: Form,
+    rect: Rect,
+    session: Session,
+    commands: Commands,
+    setting: tuple[Tool | None, tuple[str, str]],
 ) -> None:
-    editor, (sized, soloed) = session.editor, setting
+    editor, (sized, (here, other)) = session.editor, setting
 
     def ink() -> style.Colour:
-        source = editor.destination if editor.moving else editor.source
+        intent = editor.intent
+        moving = intent.wrong_stem or (intent.absent and session.document.noises)
+        source = intent.destination if moving else intent.source
         return COLOURS[source.colour] if source else style.TEXT
 
     for index, tool in enumerate(Tool):
         form.icon(
             getattr(icons, tool.name), commands[tool], 8 + 31 * index, 9, width=30, on="primary"
         )
-    other = "Wrong stem" if soloed else "Not here"
-    form.switch({"This is it": commands["here"], other: commands["absent"]}, 262, 9, 84, on=ink)
+    form.switch({here: commands["here"], other: commands["absent"]}, 262, 9, 84, on=ink)
     form.text("Strength", 442, 24, font="small", colour=style.MUTED)
     tip = "How sure you are, for new marks and the selected ones"
-    form.slider(lambda: editor.strength, editor.set_strength, Rect(492, 16, 56, 16), (0.1, 1), tip)
+    form.slider(
+        lambda: editor.intent.strength, editor.set_strength, Rect(492, 16, 56, 16), (0.1, 1), tip
+    )
     if sized is Tool.WAND:
         form.text("Width", 556, 24, font="small", colour=style.MUTED)
         tip = "How much the wand takes in. The wheel turns it too."
         form.slider(
-            lambda: editor.tolerance, editor.set_tolerance, Rect(590, 16, 60, 16), (0, 1), tip
+            lambda: editor.wand.tolerance,
+            editor.wand.set_tolerance,
+            Rect(590, 16, 60, 16),
+            (0, 1),
+            tip,
         )
     if sized is Tool.BRUSH:
         form.text("Size", 558, 24, font="small", colour=style.MUTED)
@@ -116,13 +128,15 @@ def transport(form: Form, rect: Rect, session: Session, commands: Commands) -> N
     )
     form.icon(icons.LOOP, commands["loop"], 92, 10, on="lit")
     form.icon(icons.AREA, commands["area"], 126, 10, on="lit")
-    form.text(lambda: format_time(deck.time)[:-2], 168, 25, font="bold")
+    form.text(lambda: session.display.clock(deck.time, 1), 166, 25, font="bold")
     form.text("Hear", 244, 25, font="small", colour=style.MUTED)
     form.switch({hearing.value: commands[hearing] for hearing in Hearing}, 280, 10, 72)
     x = rect.width - 200
     form.text(icons.CONTRAST, x, 25, font="icon", colour=style.MUTED)
-    contrast = partial(setattr, session, "contrast")
-    form.slider(lambda: session.contrast, contrast, Rect(x + 24, 17, 88, 16), (0, 1), "Contrast")
+    contrast = partial(setattr, session.display, "contrast")
+    form.slider(
+        lambda: session.display.contrast, contrast, Rect(x + 24, 17, 88, 16), (0, 1), "Contrast"
+    )
     form.icon(icons.MARKS, commands["marks"], rect.width - 78, 10, on="lit")
     form.icon(icons.FIT, commands["fit"], rect.width - 44, 10)
 
@@ -131,5 +145,5 @@ def _facts(session: Session) -> str:
     mix, channels = session.opened.mix, session.opened.channels
     layout = {1: "mono", 2: "stereo"}.get(channels, f"{channels} ch")
     brief = mix.end - mix.start < 2
-    times = " to ".join(format_time(time)[: -1 if brief else -4] for time in (mix.start, mix.end))
+    times = " to ".join(session.display.clock(time, 2 * brief) for time in (mix.start, mix.end))
     return f"{times} · {mix.rate / 1000:g} kHz {layout}"

@@ -112,18 +112,41 @@ def open_file(
     _Browser(dialog, title, "Open", start, suffixes, chosen, back=back).show()
 
 
+def open_audio(
+    dialog: Dialog,
+    title: str,
+    session: Session,
+    choose: Callable[[Path], object],
+    *suffixes: str,
+    back: Callable[[], object] | None = None,
+) -> None:
+    """Ask for a recording that belongs with the open one, or a file with one of the `suffixes`."""
+    folder = session.opened.job.audio_files[0].parent
+    open_file(dialog, title, folder, choose, (*SUFFIXES, *suffixes), back)
+
+
+def save_profile(dialog: Dialog, session: Session) -> None:
+    def chosen(path: Path) -> None:
+        session.removal.save_profile(path)
+        dialog.folder = path.parent
+
+    job = session.opened.job
+    start, name = starting_folder(job.audio_files[0].parent), f"{file_name(job.name)} noise.wav"
+    _Browser(dialog, "Save the noise profile", "Save", start, (), chosen, name).show()
+
+
 def save(dialog: Dialog, folder: Path, session: Session) -> None:
     name = f"{file_name(session.opened.job.name)} job.json"
     start = starting_folder(folder)
-    _Browser(dialog, "Save as a job", "Save", start, (), session.save, name).show()
+    _Browser(dialog, "Save as a job", "Save", start, (), session.keeper.save, name).show()
 
 
 def export(dialog: Dialog, folder: Path, session: Session) -> None:
     def formats(form: Form, x: float, y: float) -> None:
-        choose = partial(setattr, session, "format")
+        choose = partial(setattr, session.exporter, "format")
         tip = "The stems' format. Only wav, which is 32-bit float, sums exactly."
-        form.menu(lambda: session.format, list(FORMATS), choose, x, y, 110, tip)
+        form.menu(lambda: session.exporter.format, list(FORMATS), choose, x, y, 110, tip)
 
     title = "Export: where should the folder of stems go?"
     start = starting_folder(folder)
-    _Browser(dialog, title, "Export", start, (), session.export, beside=formats).show()
+    _Browser(dialog, title, "Export", start, (), session.exporter.export, beside=formats).show()

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from ui.panel.marking.document import REMOVAL
-from ui.panel.marking.editor import Tool
+from ui.panel.marking.gestures import Tool
+from ui.panel.marking.presets import REMOVAL
 from ui.panel.state.painting import Look
 from ui.panel.state.session import Session
 from ui.panel.state.transport import Hearing
@@ -78,34 +78,38 @@ def commands(workspace: Workspace, dialog: Dialog) -> Commands:
             lambda: not session.writing,
         ),
         "drag": Command(
-            "Drag the stems into a DAW", session.drag_out, "Ctrl+D", lambda: not session.writing
+            "Drag the stems into a DAW",
+            session.exporter.drag_out,
+            "Ctrl+D",
+            lambda: not session.writing,
         ),
         "send": Command(
-            "Send the stems to the host",
-            session.send,
+            "Send the result to the host",
+            session.exporter.send,
             "Ctrl+Enter",
-            lambda: session.region and not session.writing,
+            lambda: session.keeper.region and not session.writing,
         ),
         "close": Command("Close the region", workspace.close_session, "Ctrl+W"),
         "advanced": Command("Advanced settings", Advanced(dialog, session).show),
     }
-    if editing := session.editing:
+    if save_back := session.save_back:
         table["send"] = Command(
             "Replace the file with what you hear",
-            session.save_back,
+            save_back.save,
             "Ctrl+Enter",
             lambda: not session.writing,
         )
         table["restore"] = Command(
             "Put the original file back",
             workspace.restore_original,
-            enabled=lambda: editing.can_restore and not session.writing,
+            enabled=lambda: save_back.can_restore and not session.writing,
         )
     groups = {
         "Marking": _editing(session, dialog),
         "Listening": _hearing(session),
         "Separating": _separating(session, workspace.model),
         "Suggestions": _suggesting(session),
+        "What was taken out": _checking(session),
         "Seeing": _viewing(session),
         "Files": table,
     }
@@ -118,18 +122,22 @@ def _editing(session: Session, dialog: Dialog) -> Commands:
     editor, history = session.editor, session.editor.history
     return {
         **{tool: _choice(*words, editor, "tool", tool) for tool, words in _TOOLS.items()},
-        "here": _choice("Mark where this source sounds", "", editor, "absent", False),
-        "absent": _choice("Mark what doesn't belong in this stem", "", editor, "absent", True),
-        "flip": _toggle("“This is it” or “Not here”", "X", editor, "absent"),
+        "here": _choice("Mark where this source sounds", "", editor.intent, "absent", False),
+        "absent": _choice(
+            "Mark what doesn't belong in this stem", "", editor.intent, "absent", True
+        ),
+        "flip": _toggle("“This is it” or “Not here”", "X", editor.intent, "absent"),
         "rename": Command(
             "Rename this source",
-            lambda: Details(dialog, session, editor.source.key).show(naming=True),
+            lambda: Details(dialog, session, editor.intent.source.key).show(naming=True),
             "F2",
         ),
         "undo": Command("Undo", history.undo, "Ctrl+Z", lambda: history.past),
         "redo": Command("Redo", history.redo, "Ctrl+Shift+Z, Ctrl+Y", lambda: history.future),
-        "all": Command("Select all marks", editor.select_all, "Ctrl+A"),
-        "delete": Command("Delete the selected marks", editor.delete_selected, "Delete, Backspace"),
+        "all": Command("Select all marks", editor.selection.select_all, "Ctrl+A"),
+        "delete": Command(
+            "Delete the selected marks", editor.selection.delete, "Delete, Backspace"
+        ),
         "escape": Command("Select nothing", editor.escape, "Esc"),
     }
 
@@ -140,41 +148,66 @@ def _separating(session: Session, model: str | Path) -> Commands:
         "remove": Command(REMOVAL, partial(session.use_preset, REMOVAL), "R"),
         "neural": Command(
             "Take a neural separator's stems as guides",
-            partial(session.flip_neural, model),
+            partial(session.sources.flip_neural, model),
             on=lambda: session.document.neural,
         ),
         "separate": Command("Separate", session.separate, "Enter"),
         "cancel": Command("Stop separating", session.cancel, "Shift+Esc"),
         "live": _toggle("Separate again after each change", "", fitting, "live"),
         "doubt": Command(
-            "Show the least sure place", session.point_to_doubt, "N", lambda: fitting.stems
+            "Show the least sure place", session.advice.ask, "N", partial(_can_advise, session)
         ),
     }
 
 
 def _suggesting(session: Session) -> Commands:
+    review = session.review
+
     def offered() -> bool:
         return bool(session.document.suggestions)
+
+    def deciding(title: str, keys: str, *, accept: bool, every: bool = False) -> Command:
+        decide = partial(review.decide, accept=accept, every=every)
+        return Command(title, decide, keys, offered if every else lambda: review.chosen)
 
     return {
         "similar": Command(
             "Find similar", session.similar.find, "Ctrl+F", lambda: session.document.marks
         ),
-        "suggest": Command("Suggest marks", session.suggest, "G", lambda: session.fitting.stems),
-        "next": Command("Hear the next", partial(session.review.step, 1), "Period", offered),
-        "previous": Command(
-            "Hear the one before", partial(session.review.step, -1), "Comma", offered
+        "suggest": Command(
+            "Suggest marks", session.advice.suggest, "G", partial(_can_advise, session)
         ),
-        "accept": Command(
-            "Accept the selected, or all", partial(session.review.decide, accept=True), "Y", offered
-        ),
-        "reject": Command(
-            "Reject the selected, or all",
-            partial(session.review.decide, accept=False),
-            "U",
-            offered,
-        ),
+        "next": Command("Hear the next", partial(review.step, 1), "Period", offered),
+        "previous": Command("Hear the one before", partial(review.step, -1), "Comma", offered),
+        "accept": deciding("Accept the selected", "Y", accept=True),
+        "reject": deciding("Reject the selected", "U", accept=False),
+        "accept all": deciding("Accept all", "Shift+Y", accept=True, every=True),
     }
+
+
+def _checking(session: Session) -> Commands:
+    places, transport = session.places, session.transport
+
+    def stepping(title: str, keys: str, direction: int) -> Command:
+        return Command(title, partial(places.step, direction), keys, lambda: places.listed)
+
+    def hearing(title: str, turn: Hearing) -> Command:
+        def on() -> bool:
+            return transport.auditioning is turn and places.chosen is not None
+
+        return Command(title, partial(places.listen, turn), "", lambda: places.chosen, on)
+
+    return {
+        "later place": stepping("Hear the next place", "J", 1),
+        "earlier place": stepping("Hear the place before", "Shift+J", -1),
+        "before": hearing("Hear this place as it was", Hearing.MIX),
+        "after": hearing("Hear this place as it is now", Hearing.STEMS),
+        "put back": Command("Put this place back", places.put_back, "D", lambda: places.chosen),
+    }
+
+
+def _can_advise(session: Session) -> bool:
+    return session.fitting.stems is not None and not session.document.noises
 
 
 def _hearing(session: Session) -> Commands:
@@ -189,7 +222,10 @@ def _hearing(session: Session) -> Commands:
         transport.hearing = Hearing.STEMS if transport.hearing is other else other
 
     def flip(switch: str) -> None:
-        transport.flip(session.editor.source.key, switch)
+        if not session.document.noises:
+            transport.flip(session.editor.intent.source.key, switch)
+        elif switch == "solo":
+            transport.hear_removal(taken_out=not transport.mixer.taken_out)
 
     return {
         "play": Command("Play or pause", transport.toggle, "Space"),
@@ -227,22 +263,23 @@ def _viewing(session: Session) -> Commands:
         Look.STEM: lambda: session.fitting.latest,
     }
 
-    zoom = session.zoom_by_step
+    def zoom(time: float, pitch: float) -> None:
+        session.display.zoom_by_step(time, pitch, session.transport.time)
 
     def scroll(share: float) -> None:
-        session.scroll(share * session.view.width, 0)
+        session.display.scroll(share * session.display.view.width, 0)
 
     return {
         **{
-            look: _choice(*words, session, "look", look, enabled=possible[look])
+            look: _choice(*words, session.display, "look", look, enabled=possible[look])
             for look, words in _LOOKS.items()
         },
-        "marks": _toggle("Show the marks", "K", session, "show_marks"),
+        "marks": _toggle("Show the marks", "K", session.display, "show_marks"),
         "in": Command("Zoom in", partial(zoom, 1.6, 1), "Up"),
         "out": Command("Zoom out", partial(zoom, 1 / 1.6, 1), "Down"),
         "taller": Command("Zoom in on pitch", partial(zoom, 1, 1.6), "Shift+Up"),
         "flatter": Command("Zoom out on pitch", partial(zoom, 1, 1 / 1.6), "Shift+Down"),
         "left": Command("Scroll left", partial(scroll, -0.25), "Left"),
         "right": Command("Scroll right", partial(scroll, 0.25), "Right"),
-        "fit": Command("Show the whole region", session.show_all, "F"),
+        "fit": Command("Show the whole region", session.display.show_all, "F"),
     }

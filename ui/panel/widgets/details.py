@@ -8,10 +8,10 @@ import dearpygui.dearpygui as dpg
 
 from host_bridge.audio import SUFFIXES
 from host_bridge.display.pictures import COLOURS
-from sepplugin.marks.roles import ROLES, guess_role
+from sepplugin.marks.roles import ROLES
 from ui.panel.marking.document import Source
+from ui.panel.state.notices import taken_for
 from ui.panel.state.session import Session
-from ui.panel.state.transport import Hearing
 from ui.panel.widgets import browser, icons, style
 from ui.panel.widgets.dialog import Dialog
 from ui.panel.widgets.form import Command, Form
@@ -27,6 +27,7 @@ EFFECTS = {
     "Delay": "Delay(delay_seconds=0.25, mix=0.25)",
     "Pitch shift": "PitchShift(semitones=2)",
 }
+_AUTOMATIC = "automatic"
 _LEFT, _WIDE = 124, 512
 
 
@@ -52,11 +53,16 @@ class Details:
 
     def show(self, *, naming: bool = False) -> None:
         """Open the dialog; if `naming`, so that typing replaces the name and Enter closes it."""
-        self._dialog.open("Source", 660, 534, partial(self._build, naming))
+        self._dialog.open("Source", 660, 574, partial(self._build, naming))
 
     @property
     def _source(self) -> Source:
         return self._session.document.source(self._key)
+
+    def _taken_for(self) -> str:
+        stems = self._session.fitting.stems
+        roles = stems and stems.roles.get(self._key)
+        return f"Taken for {taken_for(roles)}" if roles else ""
 
     def _change(self, **changes: object) -> None:
         self._session.edit(self._session.document.with_changed(self._key, **changes))
@@ -66,15 +72,15 @@ class Details:
             self._session.edit(self._session.document.without_source(self._key))
             self._dialog.close()
 
-        rows = {"Name": 62, "Colour": 104, "Guide": 164, "Examples": 204, "MIDI": 244}
-        for label, y in (rows | {"Effects": 304}).items():
+        rows = {"Name": 62, "Colour": 104, "Guide": 164, "Examples": 204, "Bleed": 244, "MIDI": 284}
+        for label, y in (rows | {"Effects": 344}).items():
             form.text(label, 24, y + 15, colour=style.MUTED)
         self._build_identity(form, naming)
         self._build_evidence(form)
         self._build_effects(form)
-        form.text("Sounds", 24, 419, colour=style.MUTED)
-        form.switch(reach(self._session, self._key), _LEFT, 404, 110)
-        self._dialog.error_line(form, _LEFT, 444, _WIDE)
+        form.text("Sounds", 24, 459, colour=style.MUTED)
+        form.switch(reach(self._session, self._key), _LEFT, 444, 110)
+        self._dialog.error_line(form, _LEFT, 484, _WIDE)
         foot, done = rect.height - 52, Command("", self._dialog.close)
         form.button("Remove source", Command("Its marks go too", remove), 24, foot, 128)
         form.button("Done", done, rect.width - 120, foot, 96, kind="primary")
@@ -98,14 +104,15 @@ class Details:
             dpg.focus_item(name)
         form.text("Role", 448, 77, colour=style.MUTED)
         form.menu(
-            lambda: self._source.role or guess_role(self._source.name),
-            ROLES,
-            lambda role: self._change(role=role),
+            lambda: self._source.role or _AUTOMATIC,
+            (_AUTOMATIC, *ROLES),
+            lambda role: self._change(role=None if role == _AUTOMATIC else role),
             492,
             62,
             144,
-            "What kind of sound to look for. It is guessed from the name.",
+            "What kind of sound to look for. If automatic, its marks and its name decide.",
         )
+        form.text(self._taken_for, 200, 31, 400, font="small", colour=style.MUTED, align=1)
         for index, colour in enumerate(COLOURS):
             choose, x = Command("", partial(paint, index)), _LEFT + index * 32.4
             form.button(partial(tick, index), choose, x, 106, 26, 26, kind=colour, font="bold")
@@ -131,11 +138,23 @@ class Details:
             ),
             lambda: self._change(examples=()),
         )
-        midi = self._asking(
-            "Add MIDI", (".mid", ".midi"), partial(self._session.add_midi, self._key)
+        self._file_row(
+            form,
+            244,
+            lambda: self._source.bleed,
+            "Another track, of which this source is the trace",
+            self._asking(
+                "Which track leaks in?",
+                SUFFIXES,
+                lambda path: self._change(bleed=(*self._source.bleed, path)),
+            ),
+            lambda: self._change(bleed=()),
         )
-        form.button("Add…", midi, _LEFT, 244, 80)
-        form.text("Its notes arrive as marks", _LEFT + 94, 259, colour=style.MUTED)
+        midi = self._asking(
+            "Add MIDI", (".mid", ".midi"), partial(self._session.sources.add_midi, self._key)
+        )
+        form.button("Add…", midi, _LEFT, 284, 80)
+        form.text("Its notes arrive as marks", _LEFT + 94, 299, colour=style.MUTED)
 
     def _asking(
         self, title: str, suffixes: Collection[str], choose: Callable[[Path], object]
@@ -166,20 +185,20 @@ class Details:
 
     def _build_effects(self, form: Form) -> None:
         session, transport = self._session, self._session.transport
-        enter = self._dialog.entering(partial(session.set_fx, self._key))
+        enter = self._dialog.entering(partial(session.sources.set_fx, self._key))
 
         def append(effect: str) -> None:
             enter(" + ".join(filter(None, (self._source.fx, EFFECTS[effect]))))
 
         def listen() -> None:
             if not transport.playing:
-                transport.hearing = Hearing.STEMS
+                transport.hear_removal(taken_out=self._source in session.document.noises)
                 for source in session.document.sources:
-                    transport.strips[source.key].solo = source.key == self._key
+                    transport.mixer.strips[source.key].solo = source.key == self._key
             transport.toggle()
 
         hint = "A chain such as Gain(gain_db=-6) + Reverb(), or a preset file"
-        form.field(lambda: self._source.fx, enter, _LEFT, 304, _WIDE, hint)
-        form.menu(lambda: "Add an effect", list(EFFECTS), append, _LEFT, 344, 150)
+        form.field(lambda: self._source.fx, enter, _LEFT, 344, _WIDE, hint)
+        form.menu(lambda: "Add an effect", list(EFFECTS), append, _LEFT, 384, 150)
         hear = Command("Solo this stem and play it", listen, enabled=lambda: session.fitting.stems)
-        form.button(lambda: "Pause" if transport.playing else "Listen", hear, _LEFT + 158, 344, 80)
+        form.button(lambda: "Pause" if transport.playing else "Listen", hear, _LEFT + 158, 384, 80)

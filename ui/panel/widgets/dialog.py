@@ -115,33 +115,37 @@ class Toast(_Float):
     def __init__(self, look: Style, notices: Notices) -> None:
         super().__init__(look, no_focus_on_appearing=True)
         self._notices = notices
-        theme = look.theme(WindowBg=style.CARD, WindowRounding=(8,), WindowBorderSize=(1,))
-        dpg.bind_item_theme(self._window, theme)
 
     def refresh(self, over: Rect | None) -> None:
-        """Show the present notice at the top of `over`."""
+        """Show the present notice in `over`, and above that too if it is long."""
         if over is None or (notice := self._notices.current) is None:
             self._hide()
             return
         margins = 92 + (self._button_width(notice.action[0]) + 10 if notice.action else 0)
         lengths = [self._style.width(line) + 6 for line in notice.text.splitlines()] or [1]
-        room = min(max(lengths), min(over.width - 32, 800) - margins)
+        room = over.width - margins
         lines = sum(1 if length <= room else 1.08 * length // room + 1 for length in lengths)
         tall = 16 * min(lines, 12)
-        width, height = room + margins, max(42, tall + 16)
-        rect = Rect(over.x + (over.width - width) // 2, over.y + 6, width, height)
-        self._show(rect, self._build, notice, room, tall)
+        height = max(over.height, tall + 6)
+        self._show(
+            over._replace(y=over.y + over.height - height, height=height),
+            self._build,
+            notice,
+            room,
+            tall,
+        )
 
     def _build(self, form: Form, rect: Rect, notice: Notice, room: float, tall: float) -> None:
-        icon, colour = (icons.WARNING, style.WARNING) if notice.error else (icons.NEWS, style.MUTED)
-        middle = rect.height / 2
+        icon, colour = (icons.WARNING, style.WARNING) if notice.error else (icons.NEWS, style.TEXT)
+        fill, middle = style.ALERT if notice.error else style.NEWS, rect.height / 2
+        dpg.bind_item_theme(self._window, self._style.theme(WindowBg=fill))
         form.text(icon, 14, middle, font="icon", colour=colour)
         form.paragraph(notice.text, 42, middle - tall / 2, room, style.TEXT)
         form.icon(icons.CLOSE, Command("", self._notices.dismiss), rect.width - 39, middle - 15)
         if notice.action:
             label, act = notice.action[0], Command("", self._notices.act)
             width = self._button_width(label)
-            form.button(label, act, rect.width - 45 - width, middle - 15, width, kind="primary")
+            form.button(label, act, rect.width - 45 - width, middle - 14, width, 28, kind="primary")
 
     def _button_width(self, label: str) -> int:
         return max(86, round(self._style.width(label)) + 24)

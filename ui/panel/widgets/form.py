@@ -38,6 +38,11 @@ class Form:
     def __init__(self, style: Style) -> None:
         self.style = style
         self._watches: list[list[Any]] = []
+        self._numbers: list[Any] = []
+
+    @property
+    def typing(self) -> bool:
+        return any(map(dpg.is_item_active, self._numbers))
 
     def watch(self, value: Callable[[], Any], apply: Callable[[Any], object]) -> None:
         """Call `apply` with the value at the next refresh, and again whenever it has changed."""
@@ -179,8 +184,8 @@ class Form:
             FramePadding=(0, (rect.height - self.style.line("text")) / 2),
         )
         dpg.bind_item_theme(item, theme)
-        self.watch(value, lambda now: dpg.set_value(item, now))
-        self.watch(value, lambda now: dpg.set_value(track, (now - low) / (high - low)))
+        self.watch(value, lambda now: dpg.set_value(item, max(now, low)))
+        self.watch(value, lambda now: dpg.set_value(track, max(now - low, 0) / (high - low)))
         self.tip(item, tip)
         return item
 
@@ -195,8 +200,8 @@ class Form:
         tip: str = "",
     ) -> None:
         def chosen(_: object, choice: str) -> None:
-            choose(choice)
             dpg.set_value(item, value())
+            choose(choice)
 
         item = dpg.add_combo(
             list(choices),
@@ -226,6 +231,30 @@ class Form:
                 lambda: dpg.is_item_deactivated_after_edit(item), lambda: enter(dpg.get_value(item))
             )
         return item
+
+    def number(
+        self,
+        text: Callable[[], str],
+        enter: Callable[[str], object],
+        x: float,
+        y: float,
+        width: float,
+        height: float = 24,
+    ) -> None:
+        """Add a small field, whose value typing replaces. After a bad entry it is as it was."""
+
+        def entered() -> None:
+            try:
+                enter(dpg.get_value(item))
+            finally:
+                dpg.set_value(item, text())
+
+        item = dpg.add_input_text(**self.place(x, y, width), auto_select_all=True)
+        padding = 4, (height - self.style.line("small")) / 2
+        dpg.bind_item_theme(item, self.style.theme(FrameBg=colours.GROUND, FramePadding=padding))
+        self._labelled(item, text, "small", dpg.set_value)
+        self.when(lambda: dpg.is_item_deactivated_after_edit(item), entered)
+        self._numbers.append(item)
 
     def tip(self, item: Any, text: str, keys: str = "") -> None:
         if text:
@@ -269,6 +298,10 @@ class Area:
         self._form = Form(style)
         self._item: Any = None
         self._made_of: object = None
+
+    @property
+    def typing(self) -> bool:
+        return self._form.typing
 
     def show(self, rect: Rect, build: Callable[..., object], *inputs: object) -> None:
         """Show what `build(form, rect, *inputs)` adds, and bring its widgets up to date."""

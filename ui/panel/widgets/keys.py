@@ -22,7 +22,11 @@ _OTHERS = {
         ("Drag the view", "Right button"),
     ],
 }
-_COLUMNS = (("Marking", "Separating"), ("Listening", "Suggestions", "Files"), ("Seeing",))
+_COLUMNS = (
+    ("Marking", "Separating"),
+    ("Listening", "Suggestions", "Files"),
+    ("Seeing", "What was taken out"),
+)
 
 
 def shift_is_down() -> bool:

@@ -7,15 +7,16 @@ import dearpygui.dearpygui as dpg
 import numpy as np
 
 from host_bridge.display import pictures
-from host_bridge.display.pictures import COLOURS
+from host_bridge.display.pictures import COLOURS, NARROW
 from host_bridge.display.shapes import HARMONICS, bounds, overtones, radii
 from host_bridge.display.spectrum import snap_pitch
 from host_bridge.display.view import Point, View
 from sepplugin.marks import Box, Mark, Pitch, Polygon, Span
 from ui.panel.marking import geometry
-from ui.panel.marking.editor import Tool
-from ui.panel.state.painting import Look, Painter
+from ui.panel.marking.gestures import Tool
+from ui.panel.state.painting import SIMILAR, Look, Painter
 from ui.panel.state.session import Session
+from ui.panel.state.stems import Place
 from ui.panel.system.background import Background
 from ui.panel.system.desktop import DENSITY
 from ui.panel.widgets import style
@@ -52,7 +53,7 @@ class Picture:
             self._session = session
             self._retire()
         self._background.poll()
-        view = session.view
+        view = session.display.view
         scene = session.scene(view.sized(view.width * DENSITY, view.height * DENSITY))
         if scene != self._scene and not self._background.busy:
             self._scene = scene
@@ -89,50 +90,69 @@ class Plot:
         self._pressed = False
         self._playhead = 0
         editor = session.editor
-        session.view = session.view.sized(drawing.width, drawing.height)
+        session.display.view = session.display.view.sized(drawing.width, drawing.height)
         form.watch(dpg.get_frame_count, lambda _: self._follow_mouse())
-        drawing.layer(lambda: (picture.shown, session.view), self._draw_picture)
-        drawing.layer(lambda: (session.view, self._unpainted()), self._draw_fresh)
-        drawing.layer(lambda: (session.view, editor.selected, editor.marquee), self._draw_chosen)
+        drawing.layer(lambda: (picture.shown, session.display.view), self._draw_picture)
+        drawing.layer(lambda: (session.display.view, self._unpainted()), self._draw_fresh)
         drawing.layer(
-            lambda: (session.view, editor.preview(session.view, session.pointer)),
+            lambda: (session.display.view, editor.selection.marks, editor.selection.marquee),
+            self._draw_chosen,
+        )
+        drawing.layer(
+            lambda: (
+                session.display.view,
+                editor.preview(session.display.view, session.display.pointer),
+            ),
             self._draw_preview,
         )
-        drawing.layer(lambda: session.look, self._draw_legend)
+        drawing.layer(lambda: (session.display.view, session.places.chosen), self._draw_place)
+        drawing.layer(lambda: session.display.look, self._draw_legend)
         drawing.layer(
-            lambda: (session.pointer, editor.tool, editor.brush, editor.busy, session.view),
+            lambda: (
+                session.display.pointer,
+                editor.tool,
+                editor.brush,
+                editor.busy,
+                session.display.view,
+            ),
             self._draw_cursor,
         )
-        drawing.layer(lambda: round(session.view.x(session.transport.time)), self._draw_playhead)
+        drawing.layer(
+            lambda: round(session.display.view.x(session.transport.time)), self._draw_playhead
+        )
 
     def _follow_mouse(self) -> None:
         session, editor, drawing = self._session, self._session.editor, self._drawing
         mouse, down = drawing.mouse, dpg.is_mouse_button_down(dpg.mvMouseButton_Left)
-        session.pointer = mouse if drawing.hovered or editor.busy else None
+        session.display.pointer = mouse if drawing.hovered or editor.busy else None
         if down and not self._pressed and drawing.hovered:
-            editor.press(session.view, mouse, shift=shift_is_down())
+            editor.press(session.display.view, mouse, shift=shift_is_down())
         elif editor.busy:
             editor.drag(mouse)
             if not down and (time := editor.release()) is not None:
                 session.transport.seek(time)
         if (editor.draft or (editor.busy and editor.wand_ready)) and editor.tool is not Tool.SELECT:
-            session.show_marks = True  # or the new mark would vanish as it is made
+            session.display.show_marks = True  # or the new mark would vanish as it is made
         self._pressed = down
         others = (dpg.mvMouseButton_Right, dpg.mvMouseButton_Middle)
         gripped = any(map(dpg.is_mouse_button_down, others)) and (self._grip or drawing.hovered)
         if gripped and self._grip and mouse != self._grip and not editor.busy:
-            session.scroll(self._grip[0] - mouse[0], self._grip[1] - mouse[1])
+            session.display.scroll(self._grip[0] - mouse[0], self._grip[1] - mouse[1])
         self._grip = mouse if gripped else None
 
     def _unpainted(self) -> tuple[Mark, ...]:
         """Return the drag's marks, or the newest one until the picture has it."""
         marks, painted = self._session.document.marks, self._picture.marks
-        new = self._session.show_marks and self._picture.shown and len(marks) == len(painted) + 1
+        new = (
+            self._session.display.show_marks
+            and self._picture.shown
+            and len(marks) == len(painted) + 1
+        )
         return self._session.editor.draft or (marks[-1:] if new else ())
 
     def _draw_picture(self, _: object) -> None:
         """Stretch the last picture to the present view, until one painted for that arrives."""
-        view = self._session.view
+        view = self._session.display.view
         if not self._picture.shown or self._picture.shown[1] != view:
             block((0, 0), (view.width, view.height), pictures.BACKGROUND)
         if self._picture.shown:
@@ -148,9 +168,30 @@ class Plot:
             self._trace(mark, view, COLOURS[source.colour] if source and not selecting else None)
 
     def _draw_preview(self, now: tuple[View, tuple[Mark, ...]]) -> None:
-        view, marks = now
+        """Dot the edge of what a click would take, and say so: no mark is drawn in dots."""
+        (view, marks), px, pointer = now, self._px, self._session.display.pointer
         for mark in marks:
-            self._trace(mark, view, style.MUTED)
+            path = view.pixels(mark).tolist()
+            if isinstance(mark, Span | Box):
+                (left, top), (right, bottom) = path
+                path = [(left, top), (right, top), (right, bottom), (left, bottom)]
+            for x, y in geometry.spaced(path + path[:1] * (mark.shape != "pitch"), px(7)):
+                block((x - px(1), y - px(1)), (x + px(1), y + px(1)), style.WHITE)
+        if marks and pointer:
+            x, y = min(pointer[0] + px(16), view.width - px(88)), max(pointer[1] - px(26), 0)
+            block((x, y), (x + px(88), y + px(20)), (*style.GROUND, 220))
+            self._drawing.label("Click to mark", x + px(7), y + px(10), style.TEXT)
+
+    def _draw_place(self, now: tuple[View, Place | None]) -> None:
+        """Put brackets around the removed place that is chosen in the list."""
+        (view, place), px = now, self._px
+        if place and not self._session.places.is_throughout(place):
+            for x, arm in (
+                (view.x(place.start) - px(6), px(5)),
+                (view.x(place.end) + px(6), -px(5)),
+            ):
+                ends = [(x + arm, 1), (x, 1), (x, view.height - 2), (x + arm, view.height - 2)]
+                dpg.draw_polyline(ends, color=(*style.WHITE, 170), thickness=px(1))
 
     def _trace(self, mark: Mark, view: View, colour: style.Colour | None) -> None:
         ink, line = colour or style.WHITE, self._px(1.5)
@@ -172,10 +213,17 @@ class Plot:
     def _draw_chosen(self, now: tuple[View, list[Mark], Box | None]) -> None:
         view, selected, marquee = now
         grip = self._px(3)
+        similar = self._session.document.suggestions * self._session.similar.active
         for mark in selected[:_MOST_OUTLINES]:
-            (left, top), (right, bottom) = np.round(bounds(mark, view)).tolist()
-            outline = {"color": style.WHITE, "thickness": self._px(2)}
-            if isinstance(mark, Polygon):
+            first, last = bounds(mark, view)
+            narrow = last[0] - first[0] < self._px(NARROW)
+            gap = self._px(5 if narrow else 2)  # clear of what the mark holds
+            (left, top), (right, bottom) = np.round([first - gap, last + gap]).tolist()
+            outline = {
+                "color": SIMILAR if mark in similar else style.WHITE,
+                "thickness": self._px(2),
+            }
+            if isinstance(mark, Polygon) and not narrow:
                 dpg.draw_polyline(view.pixels(mark).tolist(), closed=True, **outline)
                 continue
             dpg.draw_rectangle((left, top), (right + 1, bottom + 1), **outline)
@@ -209,9 +257,9 @@ class Plot:
 
     def _draw_harmonics(self, pointer: Point) -> None:
         """Show where the pen would snap to, and the overtones, to help in finding a fundamental."""
-        view, px = self._session.view, self._px
+        view, px = self._session.display.view, self._px
         hertz = snap_pitch(self._session.opened.mix, *geometry.place(view, pointer))
-        ink = COLOURS[self._session.editor.source.colour]
+        ink = COLOURS[self._session.editor.intent.source.colour]
         for order in range(1, HARMONICS + 1):
             x, y, reach = pointer[0], float(view.y(order * hertz)), px(12 if order == 1 else 7)
             block((x - reach - 1, y - px(2)), (x + reach + 1, y + px(2)), style.GROUND)
@@ -220,21 +268,21 @@ class Plot:
     def _draw_playhead(self, x: int) -> None:
         session, width = self._session, self._drawing.width
         if session.transport.playing and self._playhead <= width < x and not session.editor.busy:
-            session.scroll(width, 0)
+            session.display.scroll(width, 0)
         self._playhead = x
         block((x, 0), (x + self._px(1), self._drawing.height), (*style.WHITE, 220))
 
 
 def turn_wheel(session: Session, notches: float) -> None:
     """Scroll or zoom; but over the spectrogram, the wand takes the plain wheel for its width."""
-    pointer = session.pointer or session.ruler_pointer
+    pointer = session.display.pointer or session.display.ruler_pointer
     if pointer is None or session.editor.busy:
         return
     if shift_is_down():
-        session.scroll(-notches * session.view.width / 10, 0)
+        session.display.scroll(-notches * session.display.view.width / 10, 0)
     elif ctrl_is_down():
-        session.zoom(pointer, 1, 1.25**notches)
-    elif session.pointer and session.editor.wand_ready:
-        session.editor.turn_wand(session.view, pointer, notches)
+        session.display.zoom(pointer, 1, 1.25**notches)
+    elif session.display.pointer and session.editor.wand_ready:
+        session.editor.wand.turn(session.display.view, pointer, notches)
     else:
-        session.zoom(pointer, 1.25**notches, 1)
+        session.display.zoom(pointer, 1.25**notches, 1)

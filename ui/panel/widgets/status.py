@@ -1,8 +1,7 @@
 """The bottom line: what to do next, and what lies under the mouse."""
 
-from host_bridge.system.times import format_time
-from ui.panel.marking.editor import Tool
 from ui.panel.marking.geometry import place
+from ui.panel.marking.gestures import Tool
 from ui.panel.state.painting import Look
 from ui.panel.state.session import Session
 from ui.panel.state.ticks import note_name
@@ -29,35 +28,39 @@ def status(form: Form, rect: Rect, workspace: Workspace) -> None:
 
     def readout() -> str:
         session = workspace.session
-        if session and session.pointer:
-            time, hertz = place(session.view, session.pointer)
-            return f"{format_time(max(time, 0))[:-1]}   {hertz:.0f} Hz   {note_name(hertz)}"
+        if session and session.display.pointer:
+            time, hertz = place(session.display.view, session.display.pointer)
+            return f"{session.display.clock(time, 2)}   {hertz:.0f} Hz   {note_name(hertz)}"
         return f"OSC port {workspace.port}" if workspace.port else "OSC is off"
 
-    form.text(hint, 16, 13, rect.width - 210, font="small", colour=style.MUTED)
-    form.text(readout, rect.width - 186, 13, 170, font="small", colour=style.MUTED, align=1)
+    form.text(hint, 16, rect.height / 2, rect.width - 210, font="small", colour=style.MUTED)
+    form.text(
+        readout, rect.width - 186, rect.height / 2, 170, font="small", colour=style.MUTED, align=1
+    )
 
 
 def _hint(session: Session) -> str:
     editor = session.editor
-    name = f"“{editor.source.name}”"
-    if session.transport.area_only and editor.area is None:
+    name = f"“{editor.intent.source.name}”"
+    if session.transport.area_only and editor.selection.area is None:
         return "To hear one area, select a mark or drag out a rectangle with the select tool."
     if editor.tool is Tool.SELECT:
         return "Drag a mark to move it, a corner to resize it, or empty space to select an area."
     if editor.tool is Tool.ERASER:
         return "Rub out marks. Brush strokes and pitch lines go only where you rub."
     how = _HOW[Tool.WAND if editor.wand_ready else editor.tool]
-    if editor.moving and (soloed := editor.soloed):
-        if editor.destination and editor.tool is not Tool.RANGE:
-            return f"{how} to move it from “{soloed.name}” to “{editor.destination.name}”."
+    if session.document.noises:
+        what = "to keep it" if editor.intent.absent else "to remove it"
+        wheel = " The wheel widens the wand; over the ruler it zooms." * editor.wand_ready
+        return f"{how} {what}.{wheel}"
+    if editor.intent.wrong_stem and (soloed := editor.intent.soloed):
+        if editor.intent.destination and editor.tool is not Tool.RANGE:
+            return f"{how} to move it from “{soloed.name}” to “{editor.intent.destination.name}”."
         return f"{how} to take it out of “{soloed.name}”. To say where it goes, choose that source."
-    if editor.tool is Tool.WAND and session.document.unwanted and not editor.absent:
-        return "Click the sound, or drag a box. The wheel widens the wand; over the ruler it zooms."
     if editor.tool is Tool.WAND:
-        what = f"that is not {name}" if editor.absent else f"of {name}"
+        what = f"that is not {name}" if editor.intent.absent else f"of {name}"
         return f"Click a sound {what}, or drag a box. The wheel widens the wand, and Shift adds."
-    if editor.absent:
+    if editor.intent.absent:
         return f"{how} where {name} doesn't sound."
     if editor.tool is Tool.RANGE:
         return (
@@ -66,6 +69,6 @@ def _hint(session: Session) -> str:
         )
     if editor.tool is Tool.PEN:
         return f"{how} that {name} plays. The pen snaps to it, and takes its overtones too."
-    if session.look is Look.STEM:
+    if session.display.look is Look.STEM:
         return f"This is the stem of {name}. Choose “Not here” and mark what doesn't belong in it."
     return f"{how} where you hear mostly {name}."

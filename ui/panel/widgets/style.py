@@ -22,6 +22,8 @@ MUTED = (150, 158, 175)
 FAINT = (94, 101, 117)
 ACCENT = (104, 104, 232)
 WARNING = (255, 138, 122)
+NEWS, ALERT = (44, 45, 88), (74, 42, 44)
+"""What lies behind a message, and behind an error or a warning."""
 WHITE = (255, 255, 255)
 CLEAR = (0, 0, 0, 0)
 
@@ -44,6 +46,7 @@ _BUTTONS = {
     "well": (GROUND, CARD, MUTED),
     "on": (LINE, LINE, WHITE),
     "lit": ((52, 53, 104), (62, 63, 124), (200, 200, 255)),
+    "warning": (ALERT, (92, 52, 52), TEXT),
     "primary": (ACCENT, (124, 124, 245), WHITE),
 }
 _COLOURS = {
