@@ -2,36 +2,33 @@
 
 Calls into the C library's `logf` and `expf` stop a loop from using SIMD, which makes it about
 ten times slower. These two are good to float32's precision for positive, normal numbers.
+
+A few of numba's private names make a start quicker. Where one is gone, the public way is taken.
 """
 
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 from numpy import float32, int32
 
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
-    "_nrt": False,  # no reference counting: half the code to compile, but no new arrays either
     "fastmath": {"reassoc", "contract", "nsz", "nnan", "ninf"},
 }
+with suppress(ImportError, AttributeError):
+    if import_module("numba.core.options").DefaultOptions._nrt:
+        # No reference counting: half the code to compile, but no new arrays either.
+        _OPTIONS["_nrt"] = False
 _INNER_OPTIONS: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
 _LN2 = float32(0.6931471805599453)
 _SQRT_HALF_BITS = int32(0x3F3504F3)
-
-
-class _Cache(FunctionCache):
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """Load without first importing all of numba's compiler, which takes a quarter second."""
-        rtsys.initialize(target_context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(sig, target_context)
 
 
 @contextmanager
@@ -51,18 +48,32 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
     It can make no arrays: the caller passes all that it needs.
     """
-    compiled: Any = numba.njit(**_OPTIONS)(function)
-    compiled.compile = _without_collection()(compiled.compile)
-    # Neither the install folder nor the user's cache may be writable.
-    with suppress(RuntimeError):
-        known = hasattr(FunctionCache, "_load_overload")
-        compiled._cache = (_Cache if known else FunctionCache)(function)
+    try:
+        compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither the install folder nor the user's cache is writable
+        compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(AttributeError):
+        compiled.compile = _without_collection()(compiled.compile)
+    with suppress(AttributeError):
+        compiled._cache.load_overload = partial(
+            _load, compiled._cache, compiled._cache.load_overload
+        )
     return compiled
+
+
+def _load(cache: Any, usual: Callable[..., Any], *arguments: Any) -> Any:
+    """Load without first importing all of numba's compiler, which takes a quarter second."""
+    with suppress(Exception):
+        from numba.core.runtime import rtsys
+
+        rtsys.initialize(arguments[-1])
+        return cache._load_overload(*arguments)
+    return usual(*arguments)
 
 
 def awaits_compiling(compiled: Any) -> bool:
     """Tell whether a kernel could be kept on disk, and is not there yet."""
-    with suppress(AttributeError, OSError):
+    with suppress(AttributeError, TypeError, OSError):
         return not compiled._cache._cache_file._load_index()
     return False
 

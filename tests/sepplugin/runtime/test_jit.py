@@ -1,5 +1,10 @@
+import runpy
+import sys
+
 import numba
 import numpy as np
+import pytest
+from numba.core.caching import Cache
 
 from sepplugin.runtime import jit
 
@@ -30,3 +35,27 @@ def test_exp_saturates_instead_of_overflowing():
 
 def test_a_model_that_equals_the_data_is_exactly_neutral():
     assert mapped(jit.log, np.float32([1])) == 0 and mapped(jit.exp, np.float32([0])) == 1
+
+
+def double(values):
+    values[0] *= 2
+
+
+@pytest.mark.parametrize("renamed", [False, True], ids=["as it is", "private names gone"])
+def test_a_kernel_is_kept_on_disk(tmp_path, monkeypatch, renamed):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    with monkeypatch.context() as patch:
+        for name in ("caching", "options", "runtime") if renamed else ():
+            patch.setitem(sys.modules, f"numba.core.{name}", None)
+        kernel = runpy.run_path(jit.__file__)["kernel"]
+    if renamed:
+        load = Cache._load_overload
+        monkeypatch.delattr(Cache, "_load_overload")
+        monkeypatch.setattr(
+            Cache, "load_overload", lambda *given: given[2].refresh() or load(*given)
+        )
+    values = np.ones(1)
+    for loaded in (0, 1):
+        (compiled := kernel(double))(values)
+        assert len(compiled.stats.cache_hits) == loaded
+    assert values == 4
