@@ -4,12 +4,13 @@ Blocks are cut by size alone and their results come back in order, so the number
 never changes a result. Set `SEPPLUGIN_THREADS` to use fewer.
 """
 
+import atexit
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from functools import cache
+from functools import cache, partial
+from queue import SimpleQueue
 from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -44,7 +45,7 @@ def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[R
     with serial_blas():
         if cores == 1 or len(items) == 1 or threading.current_thread().name.startswith(_NAME):
             return [work(item) for item in items]
-        return list(_pool(cores, os.getpid()).map(work, items))
+        return _pool(cores, os.getpid()).map(work, items)
 
 
 @contextmanager
@@ -69,7 +70,62 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+class _Pool:
+    """Threads that Ctrl-C may strike at any moment.
+
+    `ThreadPoolExecutor` then hangs at exit, on a thread that it had started and not yet listed, or
+    on a future's lock. Here the caller uses only queues, whose every step is atomic.
+    """
+
+    def __init__(self, cores: int) -> None:
+        self._tasks: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
+        self._threads = [
+            threading.Thread(target=self._serve, name=_NAME, daemon=True)
+            for _ in range(cores)
+        ]
+        atexit.register(self._finish)
+        for thread in self._threads:
+            thread.start()
+
+    def map(self, work: Callable[[Item], Result], items: list[Item]) -> list[Result]:
+        results: dict[int, Result] = {}
+        ended: SimpleQueue[BaseException | None] = SimpleQueue()
+        wanted = True
+
+        def run(index: int) -> None:
+            try:
+                if wanted:
+                    results[index] = work(items[index])
+                ended.put(None)
+            except BaseException as error:
+                ended.put(error)
+
+        try:
+            for index in range(len(items)):
+                self._tasks.put(partial(run, index))
+            for _ in items:
+                if error := ended.get():
+                    raise error
+        finally:
+            wanted = False
+        return [results.pop(index) for index in range(len(items))]
+
+    def _serve(self) -> None:
+        while task := self._tasks.get():
+            task()
+            del task  # and the arrays that it holds
+
+    def _finish(self) -> None:
+        """Let running work end, since compiled code would crash in a closing interpreter."""
+        _pool.cache_clear()
+        for _ in self._threads:
+            self._tasks.put(None)
+        for thread in self._threads:
+            if thread.is_alive():
+                thread.join()
+
+
 @cache
-def _pool(cores: int, process: int) -> ThreadPoolExecutor:
+def _pool(cores: int, process: int) -> _Pool:
     """Return the pool of this `process`: threads don't survive a fork."""
-    return ThreadPoolExecutor(cores, thread_name_prefix=_NAME)
+    return _Pool(cores)

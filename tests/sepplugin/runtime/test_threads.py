@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -41,3 +44,33 @@ def test_blas_gets_its_threads_back_even_after_an_error():
         assert counts() <= {1}
         in_parallel(lambda item: 1 / item, [1, 0])
     assert counts() == before
+
+
+def test_ctrl_c_while_a_thread_starts_lets_the_process_end():
+    script = """if True:
+        import threading
+        from sepplugin.runtime.threads import in_parallel
+
+        def interrupted(thread, start=threading.Thread.start):
+            start(thread)
+            raise KeyboardInterrupt
+
+        threading.Thread.start = interrupted
+        try:
+            in_parallel(abs, [1, 2])
+        except KeyboardInterrupt:
+            raise SystemExit(130)
+    """
+    env = os.environ | {"SEPPLUGIN_THREADS": "2"}
+    assert subprocess.run([sys.executable, "-c", script], env=env, timeout=60).returncode == 130
+
+
+def test_work_may_nest(monkeypatch):
+    def threads(_):
+        return {
+            threading.current_thread(),
+            *in_parallel(lambda _: threading.current_thread(), "ab"),
+        }
+
+    monkeypatch.setenv("SEPPLUGIN_THREADS", "4")
+    assert [len(each) for each in in_parallel(threads, "ab")] == [1, 1]
