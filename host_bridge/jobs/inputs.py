@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from host_bridge.audio import AudioFile
-from host_bridge.jobs.digests import file_digest, file_stamp, region_digest
+from host_bridge.audio.digests import file_digest, file_stamp, region_digest
 from host_bridge.jobs.job import Job, job_marks
 from host_bridge.jobs.permissions import Permissions, permitted_job
 from host_bridge.jobs.result import Result

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from host_bridge.audio import AudioFile, AudioWriter, find_format, open_audio
+from host_bridge.audio.digests import region_digest
 from host_bridge.jobs.channels import in_all_channels, with_other_channels
-from host_bridge.jobs.digests import region_digest
 from host_bridge.jobs.evidence import Evidence, by_source
 from host_bridge.jobs.inputs import Inputs
 from host_bridge.jobs.job import Job, job_marks

@@ -11,7 +11,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from host_bridge.jobs.digests import file_digest
+from host_bridge.audio.digests import file_digest
 from host_bridge.system.json_files import read_json
 from host_bridge.system.storage import change_time, file_errors
 from sepplugin.errors import InputError

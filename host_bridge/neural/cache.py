@@ -16,7 +16,7 @@ from typing import Self
 
 import numpy as np
 
-from host_bridge.jobs.digests import file_digest
+from host_bridge.audio.digests import file_digest
 from host_bridge.neural import network
 from host_bridge.neural.models import Model
 from host_bridge.system.storage import atomically, file_errors, home

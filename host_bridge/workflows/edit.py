@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from host_bridge.audio import AudioFile, can_rewrite, open_audio, rewrite
+from host_bridge.audio.digests import file_stamp
 from host_bridge.audio.stale import stale_notes
-from host_bridge.jobs.digests import file_stamp
 from host_bridge.jobs.evidence import by_source
 from host_bridge.jobs.inputs import Inputs
 from host_bridge.jobs.job import Job, job_marks

@@ -17,7 +17,7 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 
 from host_bridge.audio import open_audio
-from host_bridge.jobs.digests import region_digest
+from host_bridge.audio.digests import region_digest
 from host_bridge.jobs.result import Result, load_result
 from host_bridge.system.attributes import copy_attributes
 from host_bridge.system.json_files import check_version, read_json, write_json
