@@ -17,11 +17,11 @@ from host_bridge.library.finding import Places, find_inputs, listed, subfolders
 from host_bridge.library.hidden import notes_on_hidden
 from host_bridge.library.songs import SONG_SUFFIXES, Song, find_songs, lead_voices, song_title
 from host_bridge.library.stems import Stems
-from host_bridge.mixing.mastering import Master, Target
 from host_bridge.mixing.mixer import MUTE, Fader, Mix, bounced
 from host_bridge.mixing.recipe import number
 from host_bridge.neural.models import find_model
 from host_bridge.system.storage import StrPath
+from host_bridge.workflows.mastering import Master, Target
 from sepplugin.marks import Marks
 from sepplugin.runtime.progress import Progress, silent, stage
 

@@ -22,13 +22,13 @@ from host_bridge.library.finding import Places, find_inputs, is_folder, listed, 
 from host_bridge.library.songs import SONG_SUFFIXES, Song, find_songs, song_title
 from host_bridge.library.stem_names import ACCOMPANIMENT, VOCALS, find_stem
 from host_bridge.library.stems import Stems, numbered, result_in
-from host_bridge.mixing.mastering import STEM, Master, Target
 from host_bridge.mixing.mixer import MUTE, Fader, Mix, bounced
 from host_bridge.mixing.recipe import Recipe, Strip, load_recipe
 from host_bridge.mixing.slots import SLOTS, four_stems
 from host_bridge.neural import usual_sources
 from host_bridge.neural.models import find_model
 from host_bridge.system.storage import StrPath, file_name
+from host_bridge.workflows.mastering import STEM, Master, Target
 from sepplugin.dsp.recording import Recording
 from sepplugin.errors import InputError, unknown
 from sepplugin.marks import BACKING, source_key

@@ -5,7 +5,7 @@ from benchmarks.scripts import ebur128
 from host_bridge.library.stems import Stems
 from host_bridge.mixing.limiter import Limited
 from host_bridge.mixing.loudness import measure
-from host_bridge.mixing.mastering import Master, Target
+from host_bridge.workflows.mastering import Master, Target
 from sepplugin.dsp.recording import Clip
 from sepplugin.runtime.progress import silent
 from tests.host_bridge.library.songs import load, save
