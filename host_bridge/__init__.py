@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 from sepplugin.runtime.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from host_bridge.display.report import write_report
     from host_bridge.jobs.job import Job, load_job
     from host_bridge.jobs.runner import run_job
+    from host_bridge.report import write_report
     from host_bridge.workflows.cleaning import clean
     from host_bridge.workflows.jobs import run_jobs
     from host_bridge.workflows.karaoke import karaoke
@@ -27,6 +27,6 @@ __getattr__ = lazy_exports(
         "remix": "workflows.remix",
         "run_job": "jobs.runner",
         "run_jobs": "workflows.jobs",
-        "write_report": "display.report",
+        "write_report": "report",
     },
 )

@@ -16,6 +16,7 @@ from host_bridge.jobs.evidence import Evidence, by_source
 from host_bridge.jobs.inputs import Inputs
 from host_bridge.jobs.job import Job, job_marks
 from host_bridge.jobs.mix import mix_audio, mix_blocks
+from host_bridge.jobs.report_file import report_path
 from host_bridge.jobs.result import DRY, RESULT, Result, Stem, load_result
 from host_bridge.jobs.staging import Staging
 from host_bridge.labels import write_marks
@@ -125,8 +126,6 @@ def _earlier_files(folder: Path) -> Iterator[Path]:
             yield earlier.mix
         yield folder / FOUND_MARKS
         if any(folder.glob("report*.html")):
-            from host_bridge.display.report.page import report_path
-
             yield report_path(folder)
 
 

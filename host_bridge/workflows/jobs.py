@@ -10,6 +10,7 @@ from host_bridge.batch.runner import Batch
 from host_bridge.batch.tasks import Outcome, Task
 from host_bridge.jobs.inputs import is_current
 from host_bridge.jobs.job import load_job
+from host_bridge.jobs.report_file import report_path
 from host_bridge.jobs.result import RESULT
 from host_bridge.jobs.runner import run_job
 from host_bridge.library.finding import Places, distinct_names, find_inputs
@@ -72,7 +73,7 @@ def _run(path: Path, folder: Path, report: bool, overwrite: bool, progress: Prog
         result = run_job(job, folder, overwrite=overwrite, progress=stage(progress, 0, separated))
     files = [*(stem.path for stem in result.stems), *result.projects]
     if report:
-        from host_bridge.display.report import report_path, write_report
+        from host_bridge.report import write_report
 
         files.append(report_path(folder))
         if not (finished and files[-1].exists()):

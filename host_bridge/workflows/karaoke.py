@@ -139,7 +139,7 @@ class _Karaoke:
                 kept = Master(voice, stems, scratch / files["vocals"], target, master.gain_db)
                 notes += self._write(kept, stage(progress, 0.9, 0.95))
         if self.report:
-            from host_bridge.display.report.page import write_page
+            from host_bridge.report.page import write_page
 
             page, extras = scratch / files["report"], {"Karaoke": master.path}
             write_page(page, song_title(song.path), stems, extras, notes, stage(progress, 0.95, 1))

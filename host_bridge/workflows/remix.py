@@ -146,7 +146,7 @@ class _Remix:
             mixed = 0.7 if self.report else 1
             notes.extend(self._mix(stems, strips, chains, master, paths, stage(rest, 0, mixed)))
             if self.report:
-                from host_bridge.display.report.page import write_page
+                from host_bridge.report.page import write_page
 
                 extras = {endings[s][0].upper() + endings[s][1:]: p for s, p in paths.items()}
                 title, _, _ = _identity(song.path)

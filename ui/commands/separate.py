@@ -121,7 +121,7 @@ def command(
         note(text)
     written = [*(stem.path for stem in result.stems), *result.projects]
     if report:
-        from host_bridge.display.report import write_report
+        from host_bridge.report import write_report
 
         with progress_bar("Writing the report") as progress:
             written.append(write_report(result, progress=progress))

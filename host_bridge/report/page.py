@@ -5,30 +5,28 @@ import tempfile
 from base64 import b64encode
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import dataclass
 from html import escape
 from importlib.resources import files
-from itertools import count
 from pathlib import Path
 from string import Template
 
 from host_bridge.audio import open_audio
 from host_bridge.display.pictures import COLOURS, Ink
-from host_bridge.display.report import figures
-from host_bridge.display.report.figures import Figures
-from host_bridge.display.report.preview import FULL_QUALITY_SECONDS, write_preview
+from host_bridge.jobs.report_file import report_path
 from host_bridge.jobs.result import Result
 from host_bridge.library.stems import Stems
 from host_bridge.mixing.mixer import Fader, Mix
-from host_bridge.system.storage import atomically, file_errors, read_head
+from host_bridge.report import figures
+from host_bridge.report.figures import Figures
+from host_bridge.report.preview import FULL_QUALITY_SECONDS, write_preview
+from host_bridge.system.storage import atomically, file_errors
 from host_bridge.system.times import format_time
 from sepplugin.dsp.recording import Recording
-from sepplugin.errors import InputError
 from sepplugin.marks import Marks, source_key
 from sepplugin.runtime.progress import Progress, silent, stage
 
-_SIGNATURE = b'<meta name="generator" content="sepplugin">'
 _CHUNK = 3 * 2**18
 """A multiple of three, so that chunks of base64 join up."""
 
@@ -40,18 +38,6 @@ def write_report(result: Result, *, progress: Progress = silent) -> Path:
     extras = {f"{s}, with effects": file for s, file in result.stems if source_key(s) in wet}
     write_page(path, result.job.name, Stems.of(result), extras, result.notes, progress)
     return path
-
-
-def report_path(folder: Path) -> Path:
-    """Return `report.html` or, if that is someone else's file, `report-2.html`."""
-    options = (folder / ("report.html" if n == 1 else f"report-{n}.html") for n in count(1))
-    return next(path for path in options if not path.exists() or _is_report(path))
-
-
-def _is_report(path: Path) -> bool:
-    with suppress(InputError):
-        return _SIGNATURE in read_head(path, 512)
-    return False
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ import pytest
 import soundfile
 from PIL import Image
 
-from host_bridge.display.report import page, write_report
 from host_bridge.jobs.job import Job
 from host_bridge.jobs.runner import run_job
-from tests.host_bridge.display.report.browser import opened
+from host_bridge.report import page, write_report
 from tests.host_bridge.library.songs import QUICK, RATE, save, song
+from tests.host_bridge.report.browser import opened
 from tests.screen import wait_for
 
 VOICE = '"><img src=x onerror=alert(1)> $title'
