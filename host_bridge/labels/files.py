@@ -11,11 +11,12 @@ from host_bridge.audio.wav import is_wav
 from host_bridge.labels.audacity import format_labels
 from host_bridge.labels.cues import read_cues
 from host_bridge.labels.hosts import read_labels
-from host_bridge.labels.label import Label, located, marks_from_labels
+from host_bridge.labels.label import Label, located
 from host_bridge.labels.lyrics import as_labels, is_lyrics, read_lyrics, timed_lines
 from host_bridge.labels.midi_file import MIDI_BYTES, is_midi
 from host_bridge.labels.points import THE_END, paired, until_the_next
 from host_bridge.labels.pro_tools import is_session_text, read_session
+from host_bridge.labels.to_marks import marks_from_labels
 from host_bridge.system.json_files import parse_json
 from host_bridge.system.storage import StrPath, read_bytes, read_head, write_atomically
 from host_bridge.system.text import TEXT_BYTES, decode

@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, get_args
 
-from host_bridge.labels.points import paired, until_the_next
 from sepplugin.errors import InputError
 from sepplugin.marks import REST, Claim, Marks, source_key, sources_by_key
 from sepplugin.marks.roles import is_telling
@@ -53,7 +52,7 @@ def parse_label(
     text: str, *, box: bool = False, sources: Sequence[str] = ()
 ) -> tuple[str, Claim] | None:
     """Return the source and claim of a label, or None if it names none (of `sources`, if given)."""
-    return _parse(text, box, known_sources(sources))
+    return parse_known(text, box, known_sources(sources))
 
 
 def names_a_source(text: str, sources: Sequence[str] = ()) -> bool:
@@ -70,7 +69,8 @@ def is_instrument(name: str) -> bool:
     return 0 < len(words) <= 2 and is_telling(words[-1])
 
 
-def _parse(text: str, box: bool, known: dict[str, str]) -> tuple[str, Claim] | None:
+def parse_known(text: str, box: bool, known: dict[str, str]) -> tuple[str, Claim] | None:
+    """Do as `parse_label`, given what `known_sources` returns."""
     text = text.strip()
     name = text
     claim: Claim = "dominant" if box else "present"
@@ -89,64 +89,6 @@ def known_sources(sources: Sequence[str]) -> dict[str, str]:
     """Return the sources that a file may name, by their keys. A lone source brings `rest`."""
     lone = len(sources) == 1 and source_key(sources[0]) != REST
     return sources_by_key([*(source.strip() for source in sources), *[REST] * lone])
-
-
-def marks_from_labels(
-    labels: Iterable[Label], sources: Sequence[str] = (), name: str = "The labels"
-) -> tuple[Marks, list[str]]:
-    """Return the marks that `labels` stand for, and notes on those that were skipped."""
-    known = known_sources(sources)
-    marks: list[dict[str, Any]] = []
-    points, strangers = [], []
-    labels, notes = _with_ranges(list(labels), known, name)
-    for label in labels:
-        # A box with no height comes of a level drag across a spectrogram, which selects a time.
-        box = label.low != label.high
-        meaning = _parse(label.text, box, known)
-        if label.is_point:
-            points.append(label.text)
-        elif not meaning:
-            strangers.append(label.text)
-        else:
-            source, claim = meaning
-            if len(source) > limits.NAME_LENGTH or re.search(r"[\0-\x1f\x7f-\x9f]", source):
-                with located(name, label.line):
-                    raise InputError(
-                        f"{source!r:.40} can't be a source's name. Shorten it, or name the "
-                        "sources so that other labels are skipped."
-                    )
-            mark: dict[str, Any] = {"source": source, "claim": label.claim or claim}
-            if box:
-                high = TOP_HERTZ if label.high is None else label.high
-                mark |= {"shape": "box", "low": label.low or 0.0, "high": high}
-            marks.append({"shape": "span"} | mark | {"start": label.start, "end": label.end})
-    notes += [
-        *skipped(name, "labels that name no source", strangers),
-        *skipped(name, "points, since a mark needs a start and an end", points),
-    ]
-    return checked_marks({"marks": marks}, name), notes
-
-
-def _with_ranges(
-    labels: list[Label], known: dict[str, str], name: str
-) -> tuple[list[Label], list[str]]:
-    """Give a length to the points that name a source, unless the file marks sources by ranges."""
-    has_ranges = any(_parse(label.text, False, known) for label in labels if not label.is_point)
-    labels = paired(labels)
-    meanings = {label.text: _parse(label.text, False, known) for label in labels if label.is_point}
-    # With no sources given, most markers are not sources: "Marker 3", "fix this".
-    named = {
-        source_key(source)
-        for source, claim in filter(None, meanings.values())
-        if known or claim != "present" or is_instrument(source)
-    }
-    if has_ranges or not named:
-        return labels, []
-
-    def counts(label: Label) -> bool:
-        return bool((meaning := meanings[label.text]) and source_key(meaning[0]) in named)
-
-    return until_the_next(labels, counts), [f"{name}: each marker lasts until the next one."]
 
 
 def checked_marks(data: dict[str, Any], name: str) -> Marks:

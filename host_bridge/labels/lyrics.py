@@ -10,12 +10,12 @@ from host_bridge.labels.label import (
     Label,
     checked_marks,
     located,
-    marks_from_labels,
     names_a_source,
     parse_label,
     stretches,
 )
 from host_bridge.labels.points import THE_END
+from host_bridge.labels.to_marks import marks_from_labels
 from host_bridge.system.times import parse_time
 from sepplugin.errors import InputError
 from sepplugin.marks import Marks, source_key

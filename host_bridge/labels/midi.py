@@ -8,11 +8,11 @@ from typing import Any
 from host_bridge.labels.label import (
     checked_marks,
     known_sources,
-    marks_from_labels,
     skipped,
     stretches,
 )
 from host_bridge.labels.midi_notes import Channel, Note, Track, read_tracks
+from host_bridge.labels.to_marks import marks_from_labels
 from sepplugin.errors import InputError
 from sepplugin.marks import Marks, source_key
 from sepplugin.marks.roles import guess_role

@@ -4,13 +4,10 @@ import re
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
+from host_bridge.labels.label import Label
 from sepplugin.marks import source_key
 from sepplugin.runtime import limits
-
-if TYPE_CHECKING:
-    from host_bridge.labels.label import Label
 
 THE_END = limits.SECONDS
 """Stands for the end of the recording, where the last marker's range stops."""
@@ -18,7 +15,7 @@ THE_END = limits.SECONDS
 _SIDE = re.compile(r"(.*\S)[\s_:-]+(?:(in|on|start|begin)|out|off|end|stop)", re.I)
 
 
-def paired(labels: Sequence["Label"]) -> list["Label"]:
+def paired(labels: Sequence[Label]) -> list[Label]:
     """Return `labels` with each `vocals in` and the next `vocals out` joined as a range."""
     joined: dict[int, Label] = dict(enumerate(labels))
     opened: dict[str, int] = {}
@@ -36,7 +33,7 @@ def paired(labels: Sequence["Label"]) -> list["Label"]:
     return list(joined.values())
 
 
-def until_the_next(labels: Sequence["Label"], counts: Callable[["Label"], bool]) -> list["Label"]:
+def until_the_next(labels: Sequence[Label], counts: Callable[[Label], bool]) -> list[Label]:
     """Return `labels` with each point that `counts` lasting until the next point of any kind."""
     times = [*sorted({label.start for label in labels if label.is_point}), THE_END]
     return [
