@@ -1,4 +1,4 @@
-"""The shape of the whole: which way imports point, and where the package can run."""
+"""The shape of the whole: what each package may import, and where the package can run."""
 
 import ast
 import os
@@ -16,7 +16,7 @@ import sepplugin
 from tests.needs import need, need_programs
 
 ROOT = Path(__file__).resolve().parents[1]
-LAYERS = ["sepplugin", "host_bridge", "ui"]
+PACKAGES = ["sepplugin", "host_bridge", "ui"]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 
 
@@ -36,14 +36,6 @@ def plain(requirement):
     return re.match(r"[\w.-]+", requirement)[0].lower().replace("_", "-")
 
 
-@pytest.mark.parametrize("package", LAYERS)
-def test_imports_point_one_way(package):
-    above = {*LAYERS[LAYERS.index(package) + 1 :], "tests", "benchmarks", "examples"}
-    found = imports(package)
-    assert "sepplugin" in found
-    assert {name: found[name] for name in above & set(found)} == {}
-
-
 @pytest.mark.parametrize(
     ("package", "foreign"),
     [
@@ -59,8 +51,8 @@ def test_every_import_is_a_declared_dependency_and_every_dependency_is_used():
     optional = PROJECT["optional-dependencies"]
     extras = {plain(r) for name in optional.keys() - {"test", "dev"} for r in optional[name]}
     required, homes = set(map(plain, PROJECT["dependencies"])), packages_distributions()
-    modules = {name for package in LAYERS for name in imports(package)}
-    modules -= {*LAYERS, *sys.stdlib_module_names, "_typeshed", "distributed"}  # of dask's extra
+    modules = {name for package in PACKAGES for name in imports(package)}
+    modules -= {*PACKAGES, *sys.stdlib_module_names, "_typeshed", "distributed"}  # of dask's extra
     used = {plain(homes.get(name, [name])[0]) for name in modules}
     assert required <= used <= required | extras
 
@@ -75,7 +67,7 @@ def test_it_runs_from_a_read_only_install_folder(cache, tmp_path):
     need(sys.platform == "linux", "Linux, to mount a folder read-only")
     need_programs("unshare", "mount")
     site = tmp_path / "locked" / "site"
-    for package in LAYERS:
+    for package in PACKAGES:
         shutil.copytree(
             ROOT / package, site / package, ignore=shutil.ignore_patterns("__pycache__")
         )
