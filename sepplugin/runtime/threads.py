@@ -80,8 +80,7 @@ class _Pool:
     def __init__(self, cores: int) -> None:
         self._tasks: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
         self._threads = [
-            threading.Thread(target=self._serve, name=_NAME, daemon=True)
-            for _ in range(cores)
+            threading.Thread(target=self._serve, name=_NAME, daemon=True) for _ in range(cores)
         ]
         atexit.register(self._finish)
         for thread in self._threads:
