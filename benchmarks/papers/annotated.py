@@ -7,11 +7,11 @@ import numpy as np
 
 from benchmarks.page import beside, plot, publish, table
 from benchmarks.papers.trial import SONGS, Trial, mono_stems
-from sepplugin.methods.recipe import Recipe, schedule
+from sepplugin.methods.classic import ClassicMethod, schedule
 from sepplugin.methods.targets import LEAST_SHARE
 from sepplugin.solver.objective import Targets
 
-RECIPE = Recipe(gains="none", rank=20, iterations=60)
+METHOD = ClassicMethod(gains="none", rank=20, iterations=60)
 # Each the mean of the thesis's two sources: SDR, SIR, SAR.
 BY_SHARE = {
     0.001: (-0.31, 5.16, 2.98),
@@ -36,8 +36,8 @@ def annotated_nmf(
     scene = trial.scene()
     shares = np.where(marked, np.maximum(shares, LEAST_SHARE), 1 / len(shares)).astype(np.float32)
     trust = np.broadcast_to(marked, shares.shape) * np.float32(weight)
-    objective = replace(RECIPE.objective(scene), targets=Targets(shares, trust))
-    return RECIPE.best_start(scene, objective, schedule(scene.settings, RECIPE.iterations)).images()
+    objective = replace(METHOD.objective(scene), targets=Targets(shares, trust))
+    return METHOD.best_start(scene, objective, schedule(scene.settings, METHOD.iterations)).images()
 
 
 @cache

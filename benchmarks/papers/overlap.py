@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.page import publish, table
 from benchmarks.papers.trial import Trial, mono_stems
 from sepplugin.methods import group_sparse
-from sepplugin.methods.recipe import Recipe
+from sepplugin.methods.classic import ClassicMethod
 from sepplugin.solver.grouping import Components, least_cost_labels
 from sepplugin.solver.model import Model
 
@@ -52,22 +52,22 @@ def _images(parts: Components, labels: np.ndarray) -> list[Any]:
 def measure(trial: Trial) -> list[np.ndarray]:
     """Return the two SDRs of each column, paired with the truth as suits them best."""
     estimate = group_sparse.estimate(trial.scene())
-    chosen = estimate.state.recipe
+    chosen = estimate.state.method
     scene, found = trial.scene(), []
     for sparsity in (chosen.sparsity, 0):
-        recipe = Recipe(
+        method = ClassicMethod(
             gains="none",
             rank=chosen.rank,
             sparsity=sparsity,
             sparsity_offset=chosen.sparsity_offset,
         )
-        model = recipe.fit(scene).model
+        model = method.fit(scene).model
         found.append(model.images())
     coins = scene.rng.random(trial.spectrum.shape) < 0.5
     after = penalty_grouping(model, scene.rng), ideal_grouping(trial, model)
     columns = [estimate.state.model.images(), found[1], found[0], *after, [coins, ~coins]]
     usual_offset = trial.scene(rank=chosen.rank, sparsity=chosen.sparsity)
-    columns.append(group_sparse.RECIPE.fit(usual_offset).model.images())
+    columns.append(group_sparse.METHOD.fit(usual_offset).model.images())
     return [
         max((trial.scores(s)[:, 0] for s in (stems, stems[::-1])), key=sum)
         for stems in (trial.stems(c) for c in columns)

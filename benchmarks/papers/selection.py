@@ -5,8 +5,8 @@ import numpy as np
 from benchmarks.page import plot, publish, table
 from sepplugin.dsp.stft import Stft
 from sepplugin.marks import Marks
+from sepplugin.methods.classic import ClassicMethod
 from sepplugin.methods.group_sparse import GroupSparse, ks_statistic
-from sepplugin.methods.recipe import Recipe
 from sepplugin.runtime.progress import silent
 from sepplugin.scene import Scene
 from sepplugin.settings import Settings
@@ -16,14 +16,14 @@ DATA_SETS = {100: 10, 1000: 5, 10_000: 1}
 """How many are drawn, by their number of frames."""
 WEIGHTS = 1, 2, 3, 5, 10, 30, 100
 VARIANTS = {
-    "random start": (Recipe, 1),
+    "random start": (ClassicMethod, 1),
     "solo start": (GroupSparse, 1),
     "solo start, blocks of 2": (GroupSparse, 2),
 }
 
 
 def measure(
-    frames: int, weight: float, seed: int, kind: type[Recipe], block: int
+    frames: int, weight: float, seed: int, kind: type[ClassicMethod], block: int
 ) -> tuple[float, float]:
     """Return the statistic, and the share of frames whose set of active sources is found wrong."""
     rng = np.random.default_rng(seed)
@@ -34,8 +34,8 @@ def measure(
     stft = Stft(1000, 2 * (BINS - 1))
     marks, settings = Marks(sources=("a", "b")), Settings(sparsity_frames=block)
     scene = Scene(spectrum, stft, stft.times(frames), marks, settings, silent)
-    recipe = kind(gains="none", rank=RANK, sparsity=weight / BINS, iterations=100)
-    fitted = Recipe.fit_cold(recipe, scene, blind=True)  # at this weight, with no selection
+    method = kind(gains="none", rank=RANK, sparsity=weight / BINS, iterations=100)
+    fitted = ClassicMethod.fit_cold(method, scene, blind=True)  # at this weight, with no selection
     model = fitted.model
     found = model.loudness() > 0.05 * model.loudness().sum(axis=0)
     error = min((found != truth).any(axis=0).mean() for truth in (active, active[::-1]))

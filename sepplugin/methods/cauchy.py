@@ -16,5 +16,5 @@ class _Cauchy(Criterion):
 
 WINDOW_MS = 93.0
 # A whole step would overshoot: the ratio of the gradient's terms grows as the error squared.
-RECIPE = _Cauchy(gains="source", beta=CAUCHY, step=0.5)
-estimate = RECIPE.estimate
+METHOD = _Cauchy(gains="source", beta=CAUCHY, step=0.5)
+estimate = METHOD.estimate

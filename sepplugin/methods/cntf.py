@@ -5,7 +5,7 @@ minimises Kullback-Leibler's: Itakura-Saito's counts quiet cells as much as loud
 box is right about its loud cells only.
 """
 
-from sepplugin.methods.recipe import Recipe
+from sepplugin.methods.classic import ClassicMethod
 
 WINDOW_MS = 93.0
-estimate = Recipe(gains="source", marked_beta=1).estimate
+estimate = ClassicMethod(gains="source", marked_beta=1).estimate

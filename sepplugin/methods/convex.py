@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sepplugin.methods.recipe import fit_progress, share_out
+from sepplugin.methods.classic import fit_progress, share_out
 from sepplugin.methods.targets import scene_targets
 from sepplugin.scene import Estimate, Scene
 from sepplugin.solver import convex

@@ -1,13 +1,13 @@
-"""Recipes that are named for their criterion and algorithm, which no setting then changes."""
+"""Methods that are named for their criterion and algorithm, which no setting then changes."""
 
 from dataclasses import dataclass, replace
 
-from sepplugin.methods.recipe import Fitted, Recipe
+from sepplugin.methods.classic import ClassicMethod, Fitted
 from sepplugin.scene import Estimate, Scene
 
 
 @dataclass(frozen=True, kw_only=True)
-class Criterion(Recipe):
+class Criterion(ClassicMethod):
     """Plain updates, with no momentum, of the exponent `step` unless the user sets another."""
 
     step: float = 1.0

@@ -7,7 +7,7 @@ from scipy.ndimage import uniform_filter1d
 
 from sepplugin.marks import Marks
 from sepplugin.marks.spans import spans
-from sepplugin.methods.recipe import Fitted, Recipe, is_blind, share_out
+from sepplugin.methods.classic import ClassicMethod, Fitted, is_blind, share_out
 from sepplugin.runtime.progress import stage
 from sepplugin.scene import Estimate, Scene
 from sepplugin.solver.fit import Schedule, Solver
@@ -32,7 +32,7 @@ _PLAYING = 0.05
 """A source plays where it holds this share of the mix."""
 
 
-class GroupSparse(Recipe):
+class GroupSparse(ClassicMethod):
     def start(self, scene: Scene, objective: Objective) -> Model:
         """With no marks, first fit each source to the frames that are most likely its solos.
 
@@ -69,14 +69,16 @@ class GroupSparse(Recipe):
         steps = sum(map(len, grid.values())) - len(grid) + 1
         if steps == 1:
             return super().fit_cold(scene, blind=blind)
-        statistics: dict[Recipe, float] = {}
+        statistics: dict[ClassicMethod, float] = {}
         for name, values in grid.items():
-            recipe = min(statistics, key=statistics.__getitem__, default=self)
-            for trial in (replace(recipe, **{name: value}) for value in values):  # type: ignore[arg-type]
+            method = min(statistics, key=statistics.__getitem__, default=self)
+            for trial in (replace(method, **{name: value}) for value in values):  # type: ignore[arg-type]
                 if trial not in statistics:
                     done = len(statistics)
                     report = stage(scene.progress, done / steps, (done + 1) / steps)
-                    fitted = Recipe.fit_cold(trial, replace(scene, progress=report), blind=blind)
+                    fitted = ClassicMethod.fit_cold(
+                        trial, replace(scene, progress=report), blind=blind
+                    )
                     statistics[trial] = ks_statistic(scene, fitted)
                     if statistics[trial] == min(statistics.values()):
                         best = fitted
@@ -85,20 +87,20 @@ class GroupSparse(Recipe):
     def estimate(self, scene: Scene[Fitted]) -> Estimate[Fitted]:
         """Also report what was chosen and, with no marks, where each source plays."""
         fitted = self.fit(scene)
-        recipe = fitted.recipe
-        answer = share_out(scene, fitted.model.images(), recipe.exponent, state=fitted)
+        method = fitted.method
+        answer = share_out(scene, fitted.model.images(), method.exponent, state=fitted)
         answer.findings = {
-            "rank": recipe.rank,
-            "sparsity": recipe.sparsity,
-            "sparsity_offset": recipe.sparsity_offset,
+            "rank": method.rank,
+            "sparsity": method.sparsity,
+            "sparsity_offset": method.sparsity_offset,
             "ks_statistic": round(ks_statistic(scene, fitted), 5),
         }
         answer.found_marks = None if scene.marks.marks else _playing(scene, fitted.model)
         return answer
 
 
-RECIPE = GroupSparse(gains="source", marked_beta=1, sparsity=0.03, sparsity_frames=_BLOCK_FRAMES)
-estimate = RECIPE.estimate
+METHOD = GroupSparse(gains="source", marked_beta=1, sparsity=0.03, sparsity_frames=_BLOCK_FRAMES)
+estimate = METHOD.estimate
 
 
 def ks_statistic(scene: Scene, fitted: Fitted) -> float:
@@ -108,12 +110,12 @@ def ks_statistic(scene: Scene, fitted: Fitted) -> float:
     left out. The thesis has no model of magnitudes: for one, the ratios are scaled to the mean
     that the law gives them, `sqrt(pi / 4)`, or else a penalty would win just by shrinking it.
     """
-    data, model = fitted.recipe.data(scene), fitted.model.images().sum(axis=0)
+    data, model = fitted.method.data(scene), fitted.model.images().sum(axis=0)
     sounding = data > _FLOOR
     ratios = np.sort(data[sounding] / (model[sounding] + _FLOOR))
     if not (count := len(ratios)):
         return 0.0
-    if fitted.recipe.exponent == 1:
+    if fitted.method.exponent == 1:
         ratios = np.pi / 4 * np.square(ratios / ratios.mean(dtype=float))
     gaps = -np.expm1(-ratios) - np.arange(count) / count
     return float(max(gaps.max(), 1 / count - gaps.min()))

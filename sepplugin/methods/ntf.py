@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from sepplugin.methods.recipe import Recipe, fit_progress
+from sepplugin.methods.classic import ClassicMethod, fit_progress
 from sepplugin.runtime.progress import stage
 from sepplugin.scene import Scene
 from sepplugin.solver.fit import Schedule, Solver
@@ -15,7 +15,7 @@ _LABEL_WEIGHTS = 1e-4, 1e-3, 1e-2
 """Of the penalty on the labelling matrix, per cell of the data: it is tightened in steps."""
 
 
-class Ntf(Recipe):
+class Ntf(ClassicMethod):
     def fit_blind(self, scene: Scene, objective: Objective, plan: Schedule) -> Model:
         """With `grouping=learned`, solve the paper's open problem (its section 5).
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sepplugin.methods.recipe import Recipe, fit_progress
+from sepplugin.methods.classic import ClassicMethod, fit_progress
 from sepplugin.runtime.progress import Progress, stage
 from sepplugin.scene import Scene
 from sepplugin.solver.fit import Schedule, Solver
@@ -17,7 +17,7 @@ _FINAL_UPDATES = 10
 
 
 @dataclass(frozen=True, kw_only=True)
-class Online(Recipe):
+class Online(ClassicMethod):
     """`iterations` counts passes over the frames."""
 
     def best_start(self, scene: Scene, objective: Objective, plan: Schedule) -> Model:

@@ -9,5 +9,5 @@ as that, and the posteriors are never stored. Marks are further counts, of one s
 from sepplugin.methods.criterion import Criterion
 
 WINDOW_MS = 93.0
-RECIPE = Criterion(gains="none", beta=1.0)
-estimate = RECIPE.estimate
+METHOD = Criterion(gains="none", beta=1.0)
+estimate = METHOD.estimate

@@ -51,5 +51,5 @@ class _Sage(Criterion):
 
 
 WINDOW_MS = 93.0
-RECIPE = _Sage(gains="none", iterations=240)
-estimate = RECIPE.estimate
+METHOD = _Sage(gains="none", iterations=240)
+estimate = METHOD.estimate

@@ -18,7 +18,7 @@ from sepplugin.methods.auto.lines import Lines
 from sepplugin.methods.auto.parts import anchor, carry_over, source_parts
 from sepplugin.methods.auto.priors import Priors, opened
 from sepplugin.methods.auto.sparsity import choose_sparsity, penalty
-from sepplugin.methods.recipe import schedule
+from sepplugin.methods.classic import schedule
 from sepplugin.models.choices import constrain
 from sepplugin.runtime.progress import Progress, stage
 from sepplugin.scene import Scene

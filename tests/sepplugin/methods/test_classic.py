@@ -12,7 +12,7 @@ from sepplugin.dsp.stft import Stft
 from sepplugin.evaluation.metrics import sdr
 from sepplugin.marks import Marks
 from sepplugin.methods import group_sparse
-from sepplugin.methods.recipe import Fitted, Recipe
+from sepplugin.methods.classic import ClassicMethod, Fitted
 from sepplugin.pipeline.separation import Memory, Separation
 from sepplugin.runtime.progress import silent
 from sepplugin.scene import Scene
@@ -179,7 +179,7 @@ def test_the_weight_and_offset_of_least_statistic_are_chosen(marks, monkeypatch)
     mix, tried, measure = sum(duet(seconds=3, pans=None).values()), {}, group_sparse.ks_statistic
 
     def recorded(scene, fitted):
-        key = fitted.recipe.sparsity, fitted.recipe.sparsity_offset
+        key = fitted.method.sparsity, fitted.method.sparsity_offset
         return tried.setdefault(key, measure(scene, fitted))
 
     monkeypatch.setattr(group_sparse, "ks_statistic", recorded)
@@ -192,17 +192,21 @@ def test_the_weight_and_offset_of_least_statistic_are_chosen(marks, monkeypatch)
 
 @pytest.mark.parametrize("beta", [0, 1])
 def test_the_statistic_is_near_zero_for_the_true_model_and_is_scipys_for_another(beta):
-    rng, stft, recipe = np.random.default_rng(0), Stft(RATE, 200), Recipe(gains="none", beta=beta)
+    rng, stft, method = (
+        np.random.default_rng(0),
+        Stft(RATE, 200),
+        ClassicMethod(gains="none", beta=beta),
+    )
     levels = rng.uniform(0.1, 3, (200, 1))
     spectrum = np.complex64(levels * (rng.normal(size=(1, 200, 101, 2)) @ [1, 1j]))
     scene = Scene(spectrum, stft, stft.times(200), Marks.parse(BLIND), Settings(), silent)
 
     def statistic(levels):
         part = LowRank(0, levels / levels.mean(), np.ones((1, 101)))
-        return group_sparse.ks_statistic(scene, Fitted(Model.mono([part], bins=101), recipe, True))
+        return group_sparse.ks_statistic(scene, Fitted(Model.mono([part], bins=101), method, True))
 
-    assert statistic(levels**recipe.exponent) < 0.01
-    data = recipe.data(scene).ravel()
+    assert statistic(levels**method.exponent) < 0.01
+    data = method.data(scene).ravel()
     law = ("rayleigh", (0, np.sqrt(2 / np.pi))) if beta else ("expon",)
     assert statistic(levels**0) == pytest.approx(kstest(data, *law).statistic, abs=1e-5)
 

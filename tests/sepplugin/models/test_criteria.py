@@ -36,7 +36,7 @@ def test_plca_by_em_equals_kl_nmf_up_to_scale():
         by_bin = counts().sum(axis=0)
         spectra = by_bin / by_bin.sum(axis=1, keepdims=True)
         joint *= by_bin.sum(axis=1) / joint.sum(axis=0)
-    fit(data, part, beta=plca.RECIPE.beta, iterations=25, exponent=plca.RECIPE.step, momentum=0)
+    fit(data, part, beta=plca.METHOD.beta, iterations=25, exponent=plca.METHOD.step, momentum=0)
     activations, templates = factors(part)
     np.testing.assert_allclose(templates, spectra, rtol=1e-3, atol=1e-7)
     np.testing.assert_allclose(activations, joint * data.sum(), rtol=1e-3, atol=1e-7)
@@ -69,7 +69,7 @@ def test_plca_wins_on_counts_and_sage_on_the_powers_of_noise():
 
     def misses(data):
         sage = Alternating(0, *factors(plain(data, 2)))
-        return miss(data, plain(data, 2), plca.RECIPE.beta), miss(data, sage, 0)
+        return miss(data, plain(data, 2), plca.METHOD.beta), miss(data, sage, 0)
 
     by_plca, by_sage = misses(rng.poisson(clean) + 1e-4)
     assert by_plca < 0.9 * by_sage
@@ -98,7 +98,7 @@ def test_cauchy_shrugs_off_outliers_that_mislead_kl_and_is():
         solver = fit(data, plain(data, 3), beta=beta, iterations=300, exponent=exponent, momentum=0)
         return sdr(clean, solver.model.images()[0, 0])
 
-    assert quality(CAUCHY, cauchy.RECIPE.step) > 20 > 5 > max(quality(0), quality(1))
+    assert quality(CAUCHY, cauchy.METHOD.step) > 20 > 5 > max(quality(0), quality(1))
 
 
 def test_tempering_starts_at_one_beta_and_ends_at_the_other():

@@ -25,13 +25,13 @@ class Fitted:
     """A fit, as a warm refit or the blocks of a long region start from it."""
 
     model: Model
-    recipe: "Recipe"
+    method: "ClassicMethod"
     """With all that was chosen for this recording."""
     blind: bool
 
 
 @dataclass(frozen=True, kw_only=True)
-class Recipe:
+class ClassicMethod:
     """A method's defaults. Settings of the same names replace them."""
 
     gains: Literal["none", "source", "component"]
@@ -50,7 +50,7 @@ class Recipe:
     def estimate(self, scene: Scene[Fitted]) -> Estimate[Fitted]:
         """Fit the model, and share out the mix by it."""
         fitted = self.fit(scene)
-        return share_out(scene, fitted.model.images(), fitted.recipe.exponent, state=fitted)
+        return share_out(scene, fitted.model.images(), fitted.method.exponent, state=fitted)
 
     def fit(self, scene: Scene[Fitted]) -> Fitted:
         """Fit a block, refit warm, or fit cold, as `scene.start` says. Nothing else reads that.
@@ -60,9 +60,9 @@ class Recipe:
         """
         excerpts, previous, blind = scene.start.excerpts, scene.start.previous, is_blind(scene)
         if excerpts is not None:
-            return replace(excerpts, model=excerpts.recipe.fit_block(scene, excerpts.model))
+            return replace(excerpts, model=excerpts.method.fit_block(scene, excerpts.model))
         if previous is not None and previous.blind == blind:
-            return replace(previous, model=previous.recipe.fit_warm(scene, previous.model))
+            return replace(previous, model=previous.method.fit_warm(scene, previous.model))
         beta = self.beta if blind or self.marked_beta is None else self.marked_beta
         return replace(self, beta=beta).under(scene.settings).fit_cold(scene, blind=blind)
 
@@ -93,7 +93,7 @@ class Recipe:
         return Fitted(self.best_start(scene, objective, plan), self, blind)
 
     def under(self, settings: Settings) -> Self:
-        """Return this recipe with the user's choices in it."""
+        """Return this method with the user's choices in it."""
         return replace(self, **{k: v for k, v in settings.changed().items() if k in vars(self)})
 
     @property
@@ -123,7 +123,7 @@ class Recipe:
         return self.penalised(objective, scene.settings.sparsity_frames)
 
     def penalised(self, objective: Objective, frames: int | None = None) -> Objective:
-        """Return `objective` with this recipe's group sparsity, over runs of `frames` if given."""
+        """Return `objective` with this method's group sparsity, over runs of `frames` if given."""
         cells, frames = objective.data[:, 0].size, frames or self.sparsity_frames
         sparsity = GroupSparsity(self.sparsity * cells, self.sparsity_offset * cells, frames)
         return replace(objective, sparsity=sparsity if self.sparsity else None)
