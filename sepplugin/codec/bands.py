@@ -12,7 +12,7 @@ BANDS = 400
 
 
 @dataclass(frozen=True)
-class Bands:
+class MelBands:
     """Takes spectrograms of `samples` samples to `(..., frames, count)` and back."""
 
     stft: Stft

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sepplugin.codec.bands import Bands
+from sepplugin.codec.bands import MelBands
 from sepplugin.dsp import stretches
 from sepplugin.dsp.stft import Stft
 from sepplugin.errors import InputError
@@ -29,7 +29,7 @@ _SEGMENT_VALUES = 2**24
 
 
 @dataclass(frozen=True)
-class Layout:
+class Header:
     """All sizes follow from these facts, which the mix must match: a file declares no other."""
 
     sample_rate: int
@@ -47,8 +47,8 @@ class Layout:
         length = max(min(_SEGMENT_SECONDS * self.sample_rate, affordable), 4 * self.window)
         return stretches.overlapping(self.samples, length, self.window)
 
-    def bands(self, samples: int) -> Bands:
-        return Bands(Stft(self.sample_rate, self.window), samples)
+    def bands(self, samples: int) -> MelBands:
+        return MelBands(Stft(self.sample_rate, self.window), samples)
 
 
 @dataclass(frozen=True)
@@ -68,15 +68,15 @@ def fingerprint(audio: np.ndarray) -> np.ndarray:
     return np.array([flat @ ((noise >> bit & 1) * 2.0 - 1) for bit in range(4)])
 
 
-def pack(layout: Layout, records: list[Record]) -> bytes:
-    names = "\n".join(layout.sources).encode()
-    facts = layout.sample_rate, layout.channels, layout.samples
+def pack(header: Header, records: list[Record]) -> bytes:
+    names = "\n".join(header.sources).encode()
+    facts = header.sample_rate, header.channels, header.samples
     body = _HEADER.pack(MAGIC, VERSION, *facts, len(names)) + names
     body += b"".join(_RECORD.pack(*r.fingerprint, len(r.bits)) + r.bits for r in records)
     return body + _CHECKSUM.pack(zlib.crc32(body))
 
 
-def unpack(data: bytes, name: str) -> tuple[Layout, list[Record]]:
+def unpack(data: bytes, name: str) -> tuple[Header, list[Record]]:
     """Read the file called `name`, or say what is wrong with it."""
     if not data.startswith(MAGIC):
         raise InputError(f"{name} is not a file that `sepplugin encode` wrote, or it is damaged.")
@@ -91,7 +91,7 @@ def unpack(data: bytes, name: str) -> tuple[Layout, list[Record]]:
         _, _, rate, channels, samples, length = _HEADER.unpack_from(body)
         at = _HEADER.size + length
         names = body[_HEADER.size : at].decode().split("\n")
-        layout = Layout(rate, channels, samples, Marks.parse({"sources": names}).sources)
+        header = Header(rate, channels, samples, Marks.parse({"sources": names}).sources)
         records: list[Record] = []
         while at != len(body) and len(records) < _MAX_RECORDS:
             *marks, length = _RECORD.unpack_from(body, at)
@@ -99,9 +99,9 @@ def unpack(data: bytes, name: str) -> tuple[Layout, list[Record]]:
             records.append(Record(np.array(marks), body[at - length : at]))
     except (struct.error, ValueError):
         raise damaged(name) from None
-    if len(layout.sources) < 2:
+    if len(header.sources) < 2:
         raise damaged(name)
-    return layout, records
+    return header, records
 
 
 def damaged(name: str) -> InputError:

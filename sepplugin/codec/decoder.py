@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sepplugin.codec.container import Layout, Record, damaged, fingerprint, unpack
+from sepplugin.codec.container import Header, Record, damaged, fingerprint, unpack
 from sepplugin.codec.entropy import Damaged, Reader
 from sepplugin.codec.residual import Residual
 from sepplugin.codec.sketch import Sketch, magnitudes
@@ -21,10 +21,10 @@ _SAME_MIX = 1e-3
 class Segment:
     """A stretch of the mix as encoder and decoder both see it, scaled to a mean square of 1."""
 
-    def __init__(self, audio: np.ndarray, layout: Layout) -> None:
-        self.audio, self.sources = audio, len(layout.sources)
+    def __init__(self, audio: np.ndarray, header: Header) -> None:
+        self.audio, self.sources = audio, len(header.sources)
         self.scale = np.float32(_norm(audio) / np.sqrt(audio.size)) or np.float32(1)
-        self.bands = layout.bands(audio.shape[1])
+        self.bands = header.bands(audio.shape[1])
         self.spectrum = self.bands.stft.forward(audio / self.scale)
         self.power = self.bands.pool(power(self.spectrum))
         self.data, self.data_scale = magnitudes(self.power)
@@ -57,12 +57,12 @@ class Decoder:
 
     def __init__(self, mix: Recording, data: bytes, name: str = "The side information") -> None:
         self._mix, self._name = mix, name
-        self._layout, self._records = unpack(data, name)
-        self.sources = self._layout.sources
+        self._header, self._records = unpack(data, name)
+        self.sources = self._header.sources
         wrong = f"{name} was made for another mix"
-        if (wanted := describe(self._layout)) != describe(mix):
+        if (wanted := describe(self._header)) != describe(mix):
             raise InputError(f"{wrong}: one of {wanted}, not {describe(mix)}. Give that one.")
-        if len(self._records) != len(self._layout.segments()):
+        if len(self._records) != len(self._header.segments()):
             raise damaged(name)
         for audio, record in self._pieces():
             if not (abs(fingerprint(audio) - record.fingerprint) <= _SAME_MIX * _norm(audio)).all():
@@ -73,22 +73,22 @@ class Decoder:
 
     def blocks(self, progress: Progress = silent) -> Iterator[np.ndarray]:
         """Yield the stems piece by piece, as float32 `(sources, channels, samples)`."""
-        stems = (Segment(audio, self._layout).decode(rec.bits) for audio, rec in self._pieces())
+        stems = (Segment(audio, self._header).decode(rec.bits) for audio, rec in self._pieces())
         count = len(self._records)
         progress(0.0)
         try:
-            for done, block in enumerate(stretches.crossfaded(stems, count, self._layout.window)):
+            for done, block in enumerate(stretches.crossfaded(stems, count, self._header.window)):
                 yield block
                 progress((done + 1) / count)
         except Damaged:
             raise damaged(self._name) from None
 
     def _pieces(self) -> Iterator[tuple[np.ndarray, Record]]:
-        for segment, record in zip(self._layout.segments(), self._records, strict=True):
+        for segment, record in zip(self._header.segments(), self._records, strict=True):
             yield self._mix.read(*segment), record
 
 
-def describe(audio: Recording | Layout) -> str:
+def describe(audio: Recording | Header) -> str:
     """Say what two recordings must share to lie on top of each other."""
     channels = f"{audio.channels} channel{'s' * (audio.channels != 1)}"
     return f"{audio.samples} samples at {audio.sample_rate} Hz in {channels}"

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sepplugin.codec.container import Layout, Record, fingerprint, pack
+from sepplugin.codec.container import Header, Record, fingerprint, pack
 from sepplugin.codec.decoder import Segment, describe
 from sepplugin.codec.entropy import Writer
+from sepplugin.codec.rate_control import Search
 from sepplugin.codec.residual import STEPS, Residual, mdct, mdct_shares
-from sepplugin.codec.search import Search
 from sepplugin.codec.sketch import RULES, Rule, Sketch
 from sepplugin.dsp.recording import Recording, check_size
 from sepplugin.errors import InputError
@@ -48,16 +48,16 @@ def encode(
     """Describe `stems` in at most `kbps` each. `rules` are the constraints to try."""
     if not KBPS[0] <= kbps <= KBPS[1]:
         raise InputError(f"The bit rate must be from {KBPS[0]:g} to {KBPS[1]:g} kbit/s.")
-    layout, notes = _layout(mix, stems)
-    rest = next((g for g, name in enumerate(layout.sources) if source_key(name) == REST), None)
-    rest = len(stems) if len(layout.sources) > len(stems) else rest
-    segments = layout.segments()
+    header, notes = _header(mix, stems)
+    rest = next((g for g, name in enumerate(header.sources) if source_key(name) == REST), None)
+    rest = len(stems) if len(header.sources) > len(stems) else rest
+    segments = header.segments()
     bytes_per_kbps = 125 * len(stems) * mix.samples / mix.sample_rate
-    left = kbps * bytes_per_kbps - len(pack(layout, [Record(np.zeros(4), b"")] * len(segments)))
+    left = kbps * bytes_per_kbps - len(pack(header, [Record(np.zeros(4), b"")] * len(segments)))
     records = []
     for done, ends in enumerate(segments):
-        segment = Segment(mix.read(*ends), layout)
-        truth = np.zeros((len(layout.sources), *segment.audio.shape), np.float32)
+        segment = Segment(mix.read(*ends), header)
+        truth = np.zeros((len(header.sources), *segment.audio.shape), np.float32)
         truth[: len(stems)] = [stem.read(*ends) for stem in stems.values()]
         if rest is not None:
             truth[rest] += segment.audio - truth.sum(axis=0)
@@ -71,13 +71,13 @@ def encode(
         records.append(Record(fingerprint(segment.audio), bits))
         left -= len(bits)
     progress(1.0)
-    data = pack(layout, records)
+    data = pack(header, records)
     if left < 0:
         notes.append(f"So short a file can't meet {kbps:g} kbit/s; it is as small as it can be.")
     return Encoded(data, len(data) / bytes_per_kbps, notes)
 
 
-def _layout(mix: Recording, stems: Mapping[str, Recording]) -> tuple[Layout, list[str]]:
+def _header(mix: Recording, stems: Mapping[str, Recording]) -> tuple[Header, list[str]]:
     """Check that the stems make up the mix, and add a source for what they leave."""
     check_size(mix, "The mix")
     names = Marks.parse({"sources": list(stems)}).with_rest().sources
@@ -103,7 +103,7 @@ def _layout(mix: Recording, stems: Mapping[str, Recording]) -> tuple[Layout, lis
     notes = [
         f"What the stems leave of the mix becomes the stem {n!r}." for n in names[len(stems) :]
     ]
-    return Layout(mix.sample_rate, mix.channels, mix.samples, names), notes
+    return Header(mix.sample_rate, mix.channels, mix.samples, names), notes
 
 
 def _fill(segment: Segment, truth: np.ndarray, sketch: Sketch, budget: float) -> bytes:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from sepplugin.codec.bands import Bands
+from sepplugin.codec.bands import MelBands
 from sepplugin.codec.entropy import BITS, Odds, Reader, Writer
 from sepplugin.codec.sketch import Scale
 
@@ -40,7 +40,7 @@ class Residual:
         used = np.flatnonzero(coded.any(axis=(0, 1, 2)))
         return cls(steps, coded[..., : used.max(initial=-1) + 1])
 
-    def audio(self, masks: np.ndarray, bands: Bands) -> np.ndarray:
+    def audio(self, masks: np.ndarray, bands: MelBands) -> np.ndarray:
         """Return what to add to the masked stems, `(sources, channels, samples)`."""
         bins = self.values.shape[-1]
         total = np.zeros((len(self.steps), *self.values.shape[1:]), np.float32)
@@ -50,7 +50,7 @@ class Residual:
             total[later] -= parts * (values * step)
         return np.stack([_inverse_mdct(plane, bands) for plane in total])
 
-    def write(self, out: Writer, bands: Bands) -> None:
+    def write(self, out: Writer, bands: MelBands) -> None:
         out.plain([self.values.shape[-1]], bands.stft.size // 2 + 1)
         if not self.values.size:
             return
@@ -61,7 +61,7 @@ class Residual:
         out.plain(self.values[sizes > 0] < 0, 2)
 
     @classmethod
-    def read(cls, bits: Reader, sources: int, channels: int, bands: Bands) -> "Residual | None":
+    def read(cls, bits: Reader, sources: int, channels: int, bands: MelBands) -> "Residual | None":
         bins = int(bits.plain(1, bands.stft.size // 2 + 1)[0])
         if not bins:
             return None
@@ -73,12 +73,12 @@ class Residual:
         return cls(steps, values)
 
 
-def mdct_shares(masks: np.ndarray, bands: Bands, bins: int) -> np.ndarray:
+def mdct_shares(masks: np.ndarray, bands: MelBands, bins: int) -> np.ndarray:
     """Return the channels' mean masks at the MDCT's lowest `bins`, `(sources, 1, frames, bins)`."""
     return bands.spread_for_mdct(masks.mean(axis=1, keepdims=True), bins)
 
 
-def mdct(audio: np.ndarray, bands: Bands) -> np.ndarray:
+def mdct(audio: np.ndarray, bands: MelBands) -> np.ndarray:
     """Take `(channels, samples)` to `(channels, frames, bins)`, keeping the energy.
 
     The channels are transformed too: two become mid and side.
@@ -90,7 +90,7 @@ def mdct(audio: np.ndarray, bands: Bands) -> np.ndarray:
     return fft.dct(blocks[:, hop // 2 : -hop // 2].reshape(len(audio), -1, hop), 4, norm="ortho")
 
 
-def _inverse_mdct(coefficients: np.ndarray, bands: Bands) -> np.ndarray:
+def _inverse_mdct(coefficients: np.ndarray, bands: MelBands) -> np.ndarray:
     channels, hop = len(coefficients), bands.stft.size // 2
     blocks = fft.dct(coefficients, 4, n=hop, norm="ortho").reshape(channels, -1)
     padded = np.pad(blocks, ((0, 0), (hop // 2, hop // 2))).reshape(channels, -1, hop)

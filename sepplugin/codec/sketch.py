@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from sepplugin.codec.bands import Bands
+from sepplugin.codec.bands import MelBands
 from sepplugin.codec.entropy import Reader, Writer
 from sepplugin.models.constraints import Constraint, continuity, sparseness
 from sepplugin.solver.fit import Schedule, Solver
@@ -91,7 +91,7 @@ class Sketch:
             out.plain(codes, 256)
 
     @classmethod
-    def read(cls, bits: Reader, sources: int, channels: int, bands: Bands) -> "Sketch":
+    def read(cls, bits: Reader, sources: int, channels: int, bands: MelBands) -> "Sketch":
         ranks = bits.plain(sources, MAX_RANK + 1)
         count = int(ranks.sum())
         return cls(

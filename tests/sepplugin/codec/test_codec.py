@@ -3,7 +3,7 @@ import pytest
 
 from benchmarks.corpus import Item
 from sepplugin import Cancelled, InputError
-from sepplugin.codec import search
+from sepplugin.codec import rate_control
 from sepplugin.codec.container import unpack
 from sepplugin.codec.encoder import encode
 from sepplugin.codec.entropy import Reader
@@ -147,13 +147,13 @@ def test_progress_rises_through_the_search_and_cancelling_stops_the_work(monkeyp
 
 
 def test_all_eight_rules_are_tried_and_the_best_is_written(monkeypatch):
-    trials, kind = [], search.Trial
-    monkeypatch.setattr(search, "Trial", lambda *a: trials.append(kind(*a)) or trials[-1])
+    trials, kind = [], rate_control.Trial
+    monkeypatch.setattr(rate_control, "Trial", lambda *a: trials.append(kind(*a)) or trials[-1])
     stems = {name: Clip(stem, RATE) for name, stem in song(1).items()}
     file = encode(Clip(MIX[:, :RATE], RATE), stems, kbps=64, residual=False)
-    layout, (record,) = unpack(file.data, "")
+    header, (record,) = unpack(file.data, "")
     assert {trial.sketch.rule for trial in trials} == set(RULES)
-    written = Sketch.read(Reader(record.bits), 3, 2, layout.bands(RATE))
+    written = Sketch.read(Reader(record.bits), 3, 2, header.bands(RATE))
     best = max(trials, key=lambda trial: trial.quality).sketch
     assert written.rule == best.rule is not None
     np.testing.assert_array_equal(written.levels, best.levels)

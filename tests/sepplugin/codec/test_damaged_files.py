@@ -18,7 +18,7 @@ from tests.sepplugin.codec.song import RATE, decoded, song
 
 MIX = sum(song(1).values())
 FILES = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("stored/rule*.stems"))]
-LAYOUT, (RECORD,) = unpack(FILES[0], "")
+HEADER, (RECORD,) = unpack(FILES[0], "")
 EDGES = 0, 1, 2, 31, 32, 33, 127, 128, 255, 2**16 - 1, 2**31, 2**32 - 1, 2**64 - 1
 NAMES = "", " ", "a", "A", "rest", "band", "../x", "\0", "\r", "歌", "x" * 5000
 
@@ -49,17 +49,17 @@ def changed_header(rng):
         {"sources": tuple(map(str, range(pick(rng, EDGES[:9]))))},
         {},
     ]
-    return pack(replace(LAYOUT, **pick(rng, changes)), [RECORD] * pick(rng, (0, 1, 1, 1, 2, 500)))
+    return pack(replace(HEADER, **pick(rng, changes)), [RECORD] * pick(rng, (0, 1, 1, 1, 2, 500)))
 
 
 def random_bits(rng):
     bits = pick(rng, (rng.bytes(4000), bytes(4000), b"\xff" * 4000))[: 4 * rng.integers(1000)]
-    return pack(LAYOUT, [Record(RECORD.fingerprint, bits)])
+    return pack(HEADER, [Record(RECORD.fingerprint, bits)])
 
 
 def extreme_values(rng):
     """Random bits seldom get past the run lengths. These are well formed, and reach the fit."""
-    sources, bands, out = pick(rng, (2, 3, 5)), LAYOUT.bands(RATE), Writer()
+    sources, bands, out = pick(rng, (2, 3, 5)), HEADER.bands(RATE), Writer()
     ranks = rng.choice([0, 1, sketch.MAX_RANK], sources)
     count, rule = ranks.sum(), pick(rng, sketch.RULES)
 
@@ -82,8 +82,8 @@ def extreme_values(rng):
     shape = sources - 1, 2, bands.frames, pick(rng, (0, 0, 1, 2, bands.stft.size // 2))
     values = rng.choice(pick(rng, ([0], [-1, 0, 1], [1 - 2**BITS, 2**BITS - 1])), shape)
     Residual(codes(sources), values.astype(np.int32)).write(out, bands)
-    layout = replace(LAYOUT, sources=tuple("abcde"[:sources]))
-    return pack(layout, [Record(RECORD.fingerprint, out.to_bytes())])
+    header = replace(HEADER, sources=tuple("abcde"[:sources]))
+    return pack(header, [Record(RECORD.fingerprint, out.to_bytes())])
 
 
 def read(data):

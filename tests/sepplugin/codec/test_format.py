@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from sepplugin import InputError
-from sepplugin.codec.container import MAGIC, Layout, pack, unpack
+from sepplugin.codec.container import MAGIC, Header, pack, unpack
 from sepplugin.codec.entropy import BITS, Odds, Reader, Writer
 from sepplugin.codec.residual import _inverse_mdct, mdct
 from sepplugin.codec.sketch import RULES, Sketch
@@ -42,8 +42,8 @@ def test_a_file_of_version_1_gives_the_stems_it_always_gave():
 @pytest.mark.parametrize("number", range(len(RULES)))
 def test_each_constraint_and_beta_of_version_1_does_what_it_always_did(number):
     file = (STORED / f"rule{number}.stems").read_bytes()
-    layout, (record,) = unpack(file, "")
-    assert Sketch.read(Reader(record.bits), 3, 2, layout.bands(RATE)).rule == RULES[number]
+    header, (record,) = unpack(file, "")
+    assert Sketch.read(Reader(record.bits), 3, 2, header.bands(RATE)).rule == RULES[number]
     found = np.array(list(decoded(sum(song(1).values()), file).values()))
     np.testing.assert_allclose(found[..., ::199], np.load(STORED / "rules.npy")[number], atol=3e-6)
 
@@ -70,7 +70,7 @@ def test_the_coder_learns_to_come_near_the_entropy():
 
 
 def test_the_mdct_keeps_energy_gathers_a_tone_and_inverts():
-    bands = Layout(RATE, 2, 5000, ()).bands(5000)
+    bands = Header(RATE, 2, 5000, ()).bands(5000)
     audio = (np.sin(np.arange(5000) * 0.3) * [[1], [1]]).astype(np.float32)
     coefficients = mdct(audio, bands)
     energy = np.square(coefficients)
@@ -123,6 +123,6 @@ def test_a_newer_version_asks_for_an_update(data):
     ],
 )
 def test_declared_sizes_are_refused_before_anything_is_made_of_them(data, change):
-    layout, records = unpack(data, "")
+    header, records = unpack(data, "")
     with pytest.raises(InputError):
-        decoded(MIX, pack(replace(layout, **change), records))
+        decoded(MIX, pack(replace(header, **change), records))

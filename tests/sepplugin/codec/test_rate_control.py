@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from sepplugin.codec import search
-from sepplugin.codec.container import Layout
+from sepplugin.codec import rate_control
+from sepplugin.codec.container import Header
 from sepplugin.codec.decoder import Segment
 from sepplugin.codec.scorer import Scorer
 from sepplugin.runtime.progress import silent
@@ -11,13 +11,13 @@ from tests.sepplugin.models.sounds import assert_gradient
 
 STEMS = song(3)
 MIX = sum(STEMS.values())
-SEGMENT = Segment(MIX, Layout(RATE, *MIX.shape, tuple(STEMS)))
+SEGMENT = Segment(MIX, Header(RATE, *MIX.shape, tuple(STEMS)))
 TRUTH = np.stack(list(STEMS.values())) / SEGMENT.scale
 
 
 @pytest.fixture(scope="module")
 def trial():
-    return search.Search(SEGMENT, TRUTH).best(400, (), silent)
+    return rate_control.Search(SEGMENT, TRUTH).best(400, (), silent)
 
 
 def test_the_quality_on_the_bands_is_near_that_of_the_decoded_stems(trial):
@@ -50,5 +50,5 @@ def test_polishing_the_start_gains_at_the_same_rate(monkeypatch):
         return quality(STEMS, decoded(MIX, file.data))
 
     polished = result()
-    monkeypatch.setattr(search, "_POLISHES", 1)
+    monkeypatch.setattr(rate_control, "_POLISHES", 1)
     assert polished > result() + 0.3
