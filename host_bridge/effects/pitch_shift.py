@@ -7,8 +7,8 @@ arrays. So long audio is shifted in overlapping pieces, joined where they are mo
 
 import numpy as np
 
+from host_bridge.effects.blockwise import Blocks, regroup
 from host_bridge.effects.loading import import_pedalboard
-from host_bridge.effects.stream import Blocks, regroup
 
 PIECE_SECONDS = 30.0
 _PIECE_VALUES = 2**23

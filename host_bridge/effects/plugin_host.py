@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from host_bridge.effects.blockwise import BLOCK, Processor, each_channel, streaming
 from host_bridge.effects.effect import PlugIn
 from host_bridge.effects.loading import import_pedalboard, loadable
-from host_bridge.effects.stream import BLOCK, Processor, each_channel, streaming
 from host_bridge.system.children import take_pipes
 from host_bridge.system.storage import read_bytes
 from sepplugin.errors import InputError, unknown

@@ -6,11 +6,11 @@ from contextlib import ExitStack, closing
 import numpy as np
 
 from host_bridge.effects import built_in
+from host_bridge.effects.blockwise import BLOCK, Blocks, Processor, aligned, each_channel, streaming
 from host_bridge.effects.chain import Chain
 from host_bridge.effects.effect import BuiltIn, PlugIn
 from host_bridge.effects.pitch_shift import shift_pitch
 from host_bridge.effects.sandbox import sandboxed
-from host_bridge.effects.stream import BLOCK, Blocks, Processor, aligned, each_channel, streaming
 from sepplugin.dsp.recording import Recording, read_padded
 from sepplugin.runtime.progress import Progress, silent
 

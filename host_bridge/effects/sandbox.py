@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from host_bridge.effects.blockwise import Processor
 from host_bridge.effects.effect import PlugIn
-from host_bridge.effects.stream import Processor
 from host_bridge.system.children import start_module
 
 HANG_SECONDS = 60.0

@@ -77,8 +77,8 @@ class Evidence:
 
     def add_neural_guides(self, progress: Progress) -> Progress:
         """Run the network, unless its stems are cached. Return the callback for what follows."""
+        from host_bridge.neural.as_guides import neural_guides
         from host_bridge.neural.cache import NetworkStems
-        from host_bridge.neural.guides import neural_guides
 
         assert self._model
         stems = NetworkStems(self._model, self._audio, progress)

@@ -1,4 +1,4 @@
-"""The one road from a job to files: region, evidence, separation, effects, stems, result."""
+"""From a job to files: region, evidence, separation, effects, stems, result."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress

@@ -11,7 +11,7 @@ from host_bridge.labels.label import (
     skipped,
     stretches,
 )
-from host_bridge.labels.midi_notes import Channel, Note, Track, read_tracks
+from host_bridge.labels.midi_notes import Channel, Note, PlayedTrack, read_tracks
 from host_bridge.labels.to_marks import marks_from_labels
 from sepplugin.errors import InputError
 from sepplugin.marks import Marks, source_key
@@ -78,7 +78,7 @@ def read_midi(
     return (Marks.merge([played, marked]), notes + more) if marked.marks else (played, notes)
 
 
-def _parts(tracks: list[Track]) -> Iterator[tuple[str, _Part]]:
+def _parts(tracks: list[PlayedTrack]) -> Iterator[tuple[str, _Part]]:
     """Yield each named track, and each channel of the others under the name of its instrument."""
     # In a type 0 file, the name of the one track is the song's.
     whole = [t for t in tracks if t.name and (len(tracks) > 1 or len(t.channels) == 1)]

@@ -88,14 +88,14 @@ class Channel:
 
 
 @dataclass
-class Track:
+class PlayedTrack:
     name: str
     channels: dict[int, Channel]
     """Those that play a note, counted from 0."""
     markers: list[Label]
 
 
-def read_tracks(data: bytes, name: str) -> list[Track]:
+def read_tracks(data: bytes, name: str) -> list[PlayedTrack]:
     """Return every track, silent ones too."""
     try:
         midi = mido.MidiFile(file=io.BytesIO(plain_midi(data)), clip=True)
@@ -140,7 +140,9 @@ def _clock(midi: mido.MidiFile, name: str) -> Callable[[int], float]:
     return seconds
 
 
-def _play(track: mido.MidiTrack, seconds: Callable[[int], float], last: float, name: str) -> Track:
+def _play(
+    track: mido.MidiTrack, seconds: Callable[[int], float], last: float, name: str
+) -> PlayedTrack:
     channels: dict[int, Channel] = {}
     names = {"track_name": "", "instrument_name": ""}
     markers = []
@@ -161,4 +163,4 @@ def _play(track: mido.MidiTrack, seconds: Callable[[int], float], last: float, n
     for channel in channels.values():
         channel.silence(last)
     playing = {number: channel for number, channel in sorted(channels.items()) if channel.notes}
-    return Track(names["track_name"] or names["instrument_name"], playing, markers)
+    return PlayedTrack(names["track_name"] or names["instrument_name"], playing, markers)

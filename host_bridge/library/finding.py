@@ -135,13 +135,13 @@ def distinct_names(
     after its input's folder, and a third "Intro - Album 2". With `followed`, more will follow each
     name in a file's, so "B.U.S." may keep its last dot.
     """
-    twins: dict[tuple[str, str], list[int]] = {}
+    namesakes: dict[tuple[str, str], list[int]] = {}
     for index in sorted(range(len(wanted)), key=lambda index: wanted[index][1]):
         name, path, song = wanted[index]
         plain = _shortened(name, 120)
         if followed and name.rstrip().endswith(".") and owner(plain) != _real(song):
             plain = _shortened(f"{name.rstrip()}x", 121).removesuffix("x")
-        twins.setdefault((plain, _shortened(path.parent.name, 30)), []).append(index)
+        namesakes.setdefault((plain, _shortened(path.parent.name, 30)), []).append(index)
     names: dict[int, str] = {}
     taken: set[str] = set()
 
@@ -149,7 +149,7 @@ def distinct_names(
         names[index] = name
         taken.add(source_key(name))
 
-    for group, indices in twins.items():
+    for group, indices in namesakes.items():
         earlier: dict[Path | None, list[str]] = {}
         for option in _options(*group):
             earlier.setdefault(owner(option), []).append(option)
@@ -159,7 +159,7 @@ def distinct_names(
             held = earlier.get(_real(wanted[index][2]), ())
             if name := next((each for each in held if source_key(each) not in taken), ""):
                 give(index, name)
-    for group, indices in twins.items():
+    for group, indices in namesakes.items():
         free = (
             option
             for option in _options(*group)

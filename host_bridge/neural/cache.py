@@ -18,7 +18,7 @@ import numpy as np
 
 from host_bridge.audio.digests import file_digest
 from host_bridge.neural import network
-from host_bridge.neural.models import Model
+from host_bridge.neural.models import DemucsModel
 from host_bridge.system.storage import atomically, file_errors, home
 from host_bridge.system.worker import Worker, WorkerDied
 from sepplugin.dsp.recording import Clip, Recording
@@ -55,7 +55,7 @@ class _Block:
 class NetworkStems:
     """Use with `with`. Any block that is not in the cache is separated when it is needed."""
 
-    def __init__(self, model: Model, mix: Recording, waiting: Progress = silent) -> None:
+    def __init__(self, model: DemucsModel, mix: Recording, waiting: Progress = silent) -> None:
         self.mix, self._model = mix, model
         self._worker, self._lock = Worker(abrupt=True), threading.Lock()
         self._overlap = round(OVERLAP_SECONDS * mix.sample_rate)

@@ -13,22 +13,22 @@ WEIGHTS = (".safetensors", ".th")
 
 
 @dataclass(frozen=True)
-class Model:
+class DemucsModel:
     """A published model has only a `name`. The user's own has `files`: a bag first, if any."""
 
     name: str
     files: tuple[Path, ...] = ()
 
 
-def find_model(model: str | Path) -> Model:
+def find_model(model: str | Path) -> DemucsModel:
     """Return what a job's `neural` stands for. Raise `InputError` if it, or Demucs, is missing."""
     demucs = import_extra("demucs", extra="neural", purpose="A neural separator")
     if isinstance(model, Path):
-        return Model(model.name, model_files(model))
+        return DemucsModel(model.name, model_files(model))
     published = sorted(bag.stem for bag in Path(demucs.__path__[0], "remote").glob(f"*{BAG}"))
     if model not in published:
         raise InputError(f"{unknown('model', model, published)} For a folder, write ./{model}.")
-    return Model(model)
+    return DemucsModel(model)
 
 
 def model_files(path: Path) -> tuple[Path, ...]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from host_bridge.neural.models import BAG, Model
+from host_bridge.neural.models import BAG, DemucsModel
 from host_bridge.system.text import read_text
 from sepplugin.dsp.recording import Clip
 from sepplugin.dsp.resampling import Resampled
@@ -16,7 +16,7 @@ from sepplugin.runtime.progress import Progress, stage
 from sepplugin.runtime.threads import core_count
 
 
-def separate(model: Model, mix: Clip, progress: Progress) -> dict[str, np.ndarray]:
+def separate(model: DemucsModel, mix: Clip, progress: Progress) -> dict[str, np.ndarray]:
     """Return the network's stems by name, each with the rate and shape of `mix`.
 
     Channels are taken as many at a time as the network has. A mono recording is doubled.
@@ -68,7 +68,7 @@ def _apply(bag: Any, audio: np.ndarray, progress: Progress) -> np.ndarray:
 
 
 @functools.cache
-def _load(model: Model) -> Any:
+def _load(model: DemucsModel) -> Any:
     torch = import_extra("torch", extra="neural", purpose="A neural separator")
     torch.set_num_threads(core_count())
     try:

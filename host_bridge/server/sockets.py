@@ -196,7 +196,7 @@ class Sockets(asyncio.DatagramProtocol):
 
 class _Connection(asyncio.Protocol):
     def __init__(self, sockets: Sockets) -> None:
-        self._sockets, self._stream = sockets, wire.Stream()
+        self._sockets, self._framing = sockets, wire.Framing()
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
@@ -212,7 +212,7 @@ class _Connection(asyncio.Protocol):
         self._sockets.connections.discard(self._transport)
 
     def data_received(self, data: bytes) -> None:
-        packets = self._stream.feed(data)
+        packets = self._framing.feed(data)
         try:
             if not self._admitted:
                 raise InputError(f"{limits.CONNECTIONS} connections are open. Close one first.")
@@ -227,7 +227,7 @@ class _Connection(asyncio.Protocol):
         if self._transport.get_write_buffer_size() > limits.UNREAD_BYTES:
             self._transport.abort()
         elif not self._transport.is_closing():
-            self._transport.write(self._stream.frame(packet))
+            self._transport.write(self._framing.frame(packet))
 
 
 def _bind(host: str, port: int) -> dict[str, socket.socket]:

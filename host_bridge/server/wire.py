@@ -96,7 +96,7 @@ def _number(packet: bytes, at: int, layout: str) -> tuple[int | float, int]:
     return float(str(np.float32(value))) if layout == ">f" else value, end
 
 
-class Stream:
+class Framing:
     """The packets of one TCP connection, framed by length (OSC 1.0) or by SLIP (OSC 1.1).
 
     No allowed length has a first byte other than zero, and no SLIP stream starts with one.

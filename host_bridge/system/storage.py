@@ -17,7 +17,7 @@ from sepplugin.errors import InputError
 StrPath = str | os.PathLike[str]
 
 NAME_BYTES = 180
-"""File systems allow 255; the remainder is left for a suffix, or a number to tell twins apart."""
+"""File systems allow 255; the rest is for a suffix, or a number that makes a name unique."""
 
 _WINDOWS_PATH = 248
 """Windows's limit for a folder's path, unless long paths are on. It reports one as not found."""

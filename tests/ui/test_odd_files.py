@@ -1,4 +1,4 @@
-"""What users of other separators report, tried with the default method by each road in."""
+"""What users of other separators report, tried with the default method through each front end."""
 
 import json
 import os
@@ -83,7 +83,7 @@ def answer(name):
     return load_result(folder)
 
 
-ROADS = [by_command, by_osc, by_folder]
+FRONT_ENDS = [by_command, by_osc, by_folder]
 
 
 @pytest.fixture(autouse=True)
@@ -136,10 +136,10 @@ RECORDINGS = {
 
 
 @pytest.mark.parametrize("kind", RECORDINGS)
-def test_any_recording_gives_the_same_stems_by_every_road_and_they_cancel_it(kind, labels):
+def test_any_recording_gives_the_same_stems_by_every_front_end_and_they_cancel_it(kind, labels):
     audio = save("take.wav", *RECORDINGS[kind])
     mix, rate = read(audio), soundfile.info(audio).samplerate
-    first, *others = (stems_of(road(audio, labels), mix, rate) for road in ROADS)
+    first, *others = (stems_of(front_end(audio, labels), mix, rate) for front_end in FRONT_ENDS)
     for stems in others:
         np.testing.assert_array_equal(stems, first)
     if mix.shape[1] >= rate / 2 and mix.any():
@@ -148,34 +148,34 @@ def test_any_recording_gives_the_same_stems_by_every_road_and_they_cancel_it(kin
     assert not first[:, ~mix.any(axis=1)].any()
 
 
-@pytest.mark.parametrize("road", ROADS)
+@pytest.mark.parametrize("front_end", FRONT_ENDS)
 @pytest.mark.parametrize("length", [0, 2**32 - 1, 4000])
-def test_a_wav_with_no_length_or_a_wrong_one_is_separated_whole(road, length, labels):
+def test_a_wav_with_no_length_or_a_wrong_one_is_separated_whole(front_end, length, labels):
     audio = save("take.wav", SONG, RATE, "PCM_16")
     mix, data = read(audio), bytearray(audio.read_bytes())
     for place in (4, data.index(b"data") + 4):
         struct.pack_into("<I", data, place, length)
     audio.write_bytes(data)
-    stems_of(road(audio, labels), mix)
+    stems_of(front_end(audio, labels), mix)
 
 
-@pytest.mark.parametrize("road", [*ROADS, by_dropping])
+@pytest.mark.parametrize("front_end", [*FRONT_ENDS, by_dropping])
 @pytest.mark.parametrize(
     "name", ["Été 歌 🎤.wav", 'it\'s "live" [1].WAV', "v1.2.final .wav", "-o.wav", "e\u0301.wav"]
 )
-def test_any_name_will_do(road, name, labels):
+def test_any_name_will_do(front_end, name, labels):
     name = name.replace('"', "'") if os.name == "nt" else name  # which allows no such quote
     audio = save(name, SONG)
-    stems_of(road(Path(name) if road is by_command else audio, labels), read(audio))
+    stems_of(front_end(Path(name) if front_end is by_command else audio, labels), read(audio))
 
 
-@pytest.mark.parametrize("road", ROADS)
-def test_sources_keep_their_names_and_get_files_that_any_system_allows(road, labels):
+@pytest.mark.parametrize("front_end", FRONT_ENDS)
+def test_sources_keep_their_names_and_get_files_that_any_system_allows(front_end, labels):
     names = ["Vox", "VOX", "AC/DC", "AC\\DC", "../up", "aux", "歌 🎤"]
     lines = (f"{n / 20}\t{(n + 1) / 20}\tonly {name}\n" for n, name in enumerate(names))
     labels.write_text("".join(lines), encoding="utf-8")
     audio = save("take.wav", SONG)
-    result = road(audio, labels)
+    result = front_end(audio, labels)
     assert [(source, path.stem) for source, path in result.stems] == [
         ("Vox", "Vox"),
         ("AC/DC", "AC_DC"),
@@ -203,11 +203,13 @@ def test_labels_as_people_save_them_give_the_clean_files_stems(saved, labels):
     audio = save("take.wav", SONG)
     clean = stems_of(by_command(audio, labels), read(audio))
     labels.write_bytes(saved)
-    for road in ROADS:
-        np.testing.assert_allclose(stems_of(road(audio, labels), read(audio)), clean, atol=1e-6)
+    for front_end in FRONT_ENDS:
+        np.testing.assert_allclose(
+            stems_of(front_end(audio, labels), read(audio)), clean, atol=1e-6
+        )
 
 
-@pytest.mark.parametrize("road", ROADS)
+@pytest.mark.parametrize("front_end", FRONT_ENDS)
 @pytest.mark.parametrize(
     ("name", "stamp"),
     [
@@ -218,9 +220,9 @@ def test_labels_as_people_save_them_give_the_clean_files_stems(saved, labels):
         ("smpl_loop.wav", 0),
     ],
 )
-def test_recorders_files_keep_their_time_stamps(shared, road, name, stamp, labels):
+def test_recorders_files_keep_their_time_stamps(shared, front_end, name, stamp, labels):
     audio = shared / "formats" / "wav" / name
-    result, rate = road(audio, labels), soundfile.info(audio).samplerate
+    result, rate = front_end(audio, labels), soundfile.info(audio).samplerate
     stems_of(result, read(audio), rate)
     assert result.position == stamp / rate
     for _, path in result.stems:

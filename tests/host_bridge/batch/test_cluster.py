@@ -19,7 +19,7 @@ from host_bridge.jobs.runner import run_job
 from host_bridge.workflows.jobs import run_jobs
 from host_bridge.workflows.karaoke import karaoke
 from sepplugin import Cancelled, InputError
-from tests.host_bridge.batch.chores import chores
+from tests.host_bridge.batch.trial_tasks import trial_tasks
 from tests.host_bridge.library.songs import QUICK, job, leftovers, song
 from tests.screen import running, wait_for
 
@@ -83,7 +83,7 @@ def test_a_cluster_gives_the_local_stems_even_if_a_worker_is_killed(tmp_path, py
             raise Cancelled
 
         with pytest.raises(Cancelled):
-            Batch(progress=stop, **there).run(chores(tmp_path / "stopped", "endless"))
+            Batch(progress=stop, **there).run(trial_tasks(tmp_path / "stopped", "endless"))
         wait_for(lambda: not (tmp_path / "stopped").exists(), "the worker to tidy up")
 
         folder, victim = tmp_path / "killed", psutil.Process(cluster.workers[0].pid)
@@ -107,7 +107,7 @@ def test_a_cluster_gives_the_local_stems_even_if_a_worker_is_killed(tmp_path, py
 
         with pytest.raises(InputError, match="has gone"):
             batch = Batch(progress=lambda fraction: cluster.scheduler.kill(), **there)
-            batch.run(chores(tmp_path / "lost", "endless"))
+            batch.run(trial_tasks(tmp_path / "lost", "endless"))
 
 
 def test_it_says_that_it_waits_for_a_worker_and_keeps_no_result_there(
@@ -127,7 +127,7 @@ def test_it_says_that_it_waits_for_a_worker_and_keeps_no_result_there(
     ):
         outcomes = []
         runner = Batch(scheduler=cluster.address, progress=progress, on_outcome=outcomes.append)
-        batch = thread.submit(runner.run, chores(tmp_path / "out", "fine", "endless"))
+        batch = thread.submit(runner.run, trial_tasks(tmp_path / "out", "fine", "endless"))
         wait_for(lambda: "Waiting for a worker" in caplog.text, "the warning")
         cluster.add_worker()
         wait_for(lambda: outcomes, "the first task", 120)
@@ -143,7 +143,7 @@ def test_a_scheduler_that_is_not_there_is_named(tmp_path, monkeypatch):
         ours.bind(("127.0.0.1", 0))
         for address in (f"tcp://127.0.0.1:{ours.getsockname()[1]}", " "):
             with pytest.raises(InputError, match="No Dask scheduler answers"):
-                Batch(scheduler=address).run(chores(tmp_path, "fine"))
+                Batch(scheduler=address).run(trial_tasks(tmp_path, "fine"))
 
 
 @pytest.mark.parametrize("answer", [b"", b"HTTP/1.1 400 Bad Request\r\n\r\n", bytes(64)])
@@ -151,7 +151,7 @@ def test_another_program_on_the_port_is_no_scheduler(tmp_path, monkeypatch, answ
     monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 0.3)
     with socket.create_server(("127.0.0.1", 0)) as other, ThreadPoolExecutor(1) as thread:
         batch = Batch(scheduler=f"127.0.0.1:{other.getsockname()[1]}")
-        running = thread.submit(batch.run, chores(tmp_path, "fine"))
+        running = thread.submit(batch.run, trial_tasks(tmp_path, "fine"))
         with other.accept()[0] as connection:
             connection.sendall(answer)
             with pytest.raises(InputError, match="No Dask scheduler answers"):
@@ -161,4 +161,4 @@ def test_another_program_on_the_port_is_no_scheduler(tmp_path, monkeypatch, answ
 def test_without_dask_the_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(InputError, match="'cluster' extra"):
-        Batch(scheduler="").run(chores(tmp_path, "fine"))
+        Batch(scheduler="").run(trial_tasks(tmp_path, "fine"))

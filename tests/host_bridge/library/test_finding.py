@@ -66,7 +66,7 @@ def test_nothing_found_and_too_much_found_are_refused(tmp_path, monkeypatch):
         find_inputs(tmp_path, SUFFIXES, tmp_path / "out")
 
 
-def test_twins_get_their_folders_name_in_any_order():
+def test_namesakes_get_their_folders_name_in_any_order():
     paths = [Path(name) for name in ("/A/Intro.mp3", "/B/intro.flac", "/B/intro.mp3", "/C/x?.wav")]
     expected = ["Intro", "intro - B", "intro - B 2", "x_"]
     assert names_of(paths) == expected
@@ -80,7 +80,7 @@ def test_a_song_keeps_its_name_when_a_twin_comes_later(tmp_path):
     assert names_of([old], {"Intro - B": old}) == ["Intro - B"]
 
 
-def test_long_names_and_many_twins_stay_distinct_and_short():
+def test_long_names_and_many_namesakes_stay_distinct_and_short():
     names = names_of([Path(f"/{n}/{'曲' * 80}/{'歌' * 80}{n}.wav") for n in range(3000)])
     assert len(set(names)) == 3000
     assert max(len(name.encode()) for name in names) < 200

@@ -12,7 +12,7 @@ from host_bridge.jobs.runner import run_job
 from host_bridge.neural import cache
 from host_bridge.neural.cache import NetworkStems, StemSum, cache_folder
 from host_bridge.neural.matching import match_stems
-from host_bridge.neural.models import Model, model_files
+from host_bridge.neural.models import DemucsModel, model_files
 from sepplugin import Cancelled, InputError
 from sepplugin.dsp.recording import Clip
 from sepplugin.evaluation.metrics import sdr
@@ -79,7 +79,7 @@ def test_a_role_counts_before_a_name():
 @pytest.mark.parametrize("level", [0, 1e-12, 1, 1e9])
 def test_blocks_join_without_a_seam_at_any_level(runs, tmp_path, level):
     mix = Clip(write_take(tmp_path / "take.wav", seconds=5.3) * np.float32(level), RATE)
-    with NetworkStems(Model("htdemucs"), mix) as stems:
+    with NetworkStems(DemucsModel("htdemucs"), mix) as stems:
         whole = StemSum(stems, tuple(BANDS))
         np.testing.assert_allclose(whole.read(0, mix.samples), mix.audio, atol=1e-3 * level)
         np.testing.assert_array_equal(

@@ -64,7 +64,7 @@ def test_any_damage_gives_messages_or_a_clear_refusal(at, cut, noise):
 @pytest.mark.parametrize("frame", [slip.encode, lambda packet: len(packet).to_bytes(4) + packet])
 @given(st.lists(st.lists(st.sampled_from(b"\0a\xc0\xdb\xdc\xdd")), min_size=1), st.integers(1, 9))
 def test_a_stream_may_be_cut_anywhere(frame, contents, size):
-    packets, stream = [b"/" + bytes(content) for content in contents], wire.Stream()
+    packets, stream = [b"/" + bytes(content) for content in contents], wire.Framing()
     data = b"".join(map(frame, packets))
     pieces = (data[at : at + size] for at in range(0, len(data), size))
     assert [packet for piece in pieces for packet in stream.feed(piece)] == packets
@@ -76,12 +76,12 @@ def test_a_stream_may_be_cut_anywhere(frame, contents, size):
 )
 def test_an_endless_frame_is_refused(data):
     with pytest.raises(InputError, match="larger than the limit"):
-        list(wire.Stream().feed(data))
+        list(wire.Framing().feed(data))
 
 
 def test_a_bad_slip_escape_is_refused():
     with pytest.raises(InputError, match="malformed"):
-        list(wire.Stream().feed(b"\xc0/a\xdb\0\xc0"))
+        list(wire.Framing().feed(b"\xc0/a\xdb\0\xc0"))
 
 
 def test_fuzzed_streams_give_messages_or_a_refusal_in_bounded_memory():
@@ -96,7 +96,7 @@ def test_fuzzed_streams_give_messages_or_a_refusal_in_bounded_memory():
             for _ in range(rng.randrange(4)):
                 at, noise = rng.randrange(len(data) + 1), rng.choice([*pieces, rng.randbytes(2)])
                 data[at : at + rng.randrange(5)] = noise * rng.choice([0, 1, 1, 1, 1, 9, 20_000])
-            stream, size = wire.Stream(), rng.choice([1 + len(data) // 99, 2**16])
+            stream, size = wire.Framing(), rng.choice([1 + len(data) // 99, 2**16])
             try:
                 for at in range(0, len(data), size):
                     for packet in stream.feed(bytes(data[at : at + size])):

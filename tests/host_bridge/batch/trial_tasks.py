@@ -8,14 +8,14 @@ from host_bridge.jobs.staging import Staging
 from sepplugin import InputError
 
 
-def chores(folder, *kinds):
+def trial_tasks(folder, *kinds):
     return [
-        Task(folder / f"{n}-{kind}", Chore(folder / f"{n}-{kind}", kind), folder, str(n))
+        Task(folder / f"{n}-{kind}", TrialWork(folder / f"{n}-{kind}", kind), folder, str(n))
         for n, kind in enumerate(kinds)
     ]
 
 
-class Chore:
+class TrialWork:
     def __init__(self, path, kind):
         self.path, self.kind = path, kind
 
