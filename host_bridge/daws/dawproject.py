@@ -13,7 +13,7 @@ from host_bridge.jobs.job import Job
 from host_bridge.jobs.runner import run_job
 from host_bridge.labels import Label
 from host_bridge.projects.dawproject.archive import Archive, flag
-from host_bridge.projects.dawproject.arrangement import Arrangement, Clip, Event
+from host_bridge.projects.dawproject.arrangement import Arrangement, AudioEvent, Clip
 from host_bridge.projects.dawproject.tracks import StemTracks, mute_track
 from host_bridge.system.storage import file_errors
 from sepplugin.errors import InputError
@@ -109,7 +109,7 @@ def _pick(options: Sequence[T], name: Callable[[T], str], wanted: str | None, ki
     raise InputError(f"{problem}Choose a --{kind} by name or number: {listed}.")
 
 
-def _job(archive: Archive, event: Event, folder: Path, fields: dict[str, object]) -> Job:
+def _job(archive: Archive, event: AudioEvent, folder: Path, fields: dict[str, object]) -> Job:
     """The region is cut to whole samples of the file, and `position` is that of its first."""
     path = archive.audio_file(event.file, folder)
     start, end = event.start - event.origin, event.end - event.origin

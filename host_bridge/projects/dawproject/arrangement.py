@@ -18,7 +18,7 @@ _SLACK_SECONDS = 0.001
 
 
 @dataclass(frozen=True)
-class Window:
+class TimeRange:
     """A stretch of the timeline and its fades, in seconds."""
 
     start: float = -math.inf
@@ -28,7 +28,7 @@ class Window:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Event(Window):
+class AudioEvent(TimeRange):
     """A stretch of an audio file, played at its own speed."""
 
     file: Element
@@ -88,10 +88,10 @@ class Arrangement:
         self.clips.sort(key=lambda clip: order[clip.track])
         self.markers.sort(key=lambda marker: marker[0])
 
-    def events(self, clip: Clip) -> list[Event]:
+    def events(self, clip: Clip) -> list[AudioEvent]:
         """Return the audio that a clip plays, or refuse one that is warped or that loops."""
         try:
-            return list(self._play_clip(clip.element, clip.clock, Window(), 0))
+            return list(self._play_clip(clip.element, clip.clock, TimeRange(), 0))
         except _Unfit as problem:
             raise InputError(
                 f"The clip {clip.name!r:.80} {problem}, so stems of its file would not match it. "
@@ -136,7 +136,9 @@ class Arrangement:
                 "themselves. Export fewer tracks."
             )
 
-    def _play(self, element: Element, clock: Clock, window: Window, depth: int) -> Iterator[Event]:
+    def _play(
+        self, element: Element, clock: Clock, window: TimeRange, depth: int
+    ) -> Iterator[AudioEvent]:
         if element.tag == "Clip":
             yield from self._play_clip(element, clock, window, depth)
         elif element.tag == "Audio":
@@ -148,8 +150,8 @@ class Arrangement:
                 yield from self._play(child, clock.inside(element), window, depth + 1)
 
     def _play_clip(
-        self, clip: Element, outer: Clock, window: Window, depth: int
-    ) -> Iterator[Event]:
+        self, clip: Element, outer: Clock, window: TimeRange, depth: int
+    ) -> Iterator[AudioEvent]:
         time, first = number(clip, "time"), number(clip, "playStart", 0)
         start, unit = outer.seconds(time), time_unit(clip, outer.unit, "contentTimeUnit")
         inner = Clock(self.tempo, unit, self.tempo.time(start, unit) - first)
@@ -171,11 +173,11 @@ class Arrangement:
         start, faded_in = sorted((start, faded_in))  # a crossfade's is negative, and starts earlier
         fade_out = abs(number(clip, "fadeOutTime", 0)) if end < math.inf else 0
         fade_out = fade_out and end - fades.seconds(fades.time(end) - fade_out)
-        window = _within(window, Window(start, end, faded_in - start, fade_out))
+        window = _within(window, TimeRange(start, end, faded_in - start, fade_out))
         for child in self._content(clip, depth):
             yield from self._play(child, inner, window, depth + 1)
 
-    def _play_warps(self, warps: Element, clock: Clock, window: Window) -> Iterator[Event]:
+    def _play_warps(self, warps: Element, clock: Clock, window: TimeRange) -> Iterator[AudioEvent]:
         """Some DAWs write warp points for every clip. They may leave the speed as it is."""
         points = {number(p, "time"): number(p, "contentTime") for p in warps.iterfind("Warp")}
         times, audio = sorted(points), warps.find("Audio")
@@ -205,16 +207,16 @@ class _Unfit(Exception):
     """Its text says what the clip does."""
 
 
-def _play_file(audio: Element, origin: float, window: Window) -> Iterator[Event]:
-    heard = _within(window, Window(origin, origin + number(audio, "duration")))
+def _play_file(audio: Element, origin: float, window: TimeRange) -> Iterator[AudioEvent]:
+    heard = _within(window, TimeRange(origin, origin + number(audio, "duration")))
     if heard.end - heard.start > _SLACK_SECONDS and (file := audio.find("File")) is not None:
-        yield Event(**asdict(heard), file=file, origin=origin)
+        yield AudioEvent(**asdict(heard), file=file, origin=origin)
 
 
-def _within(outer: Window, inner: Window) -> Window:
+def _within(outer: TimeRange, inner: TimeRange) -> TimeRange:
     """Return the time that two stretches share, with the fades that lie at its ends."""
     start, end = max(outer.start, inner.start), min(outer.end, inner.end)
-    return Window(
+    return TimeRange(
         start,
         end,
         max((e.fade_in for e in (outer, inner) if e.start >= start - _SLACK_SECONDS), default=0),

@@ -7,7 +7,7 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from host_bridge.projects.dawproject.archive import Archive
-from host_bridge.projects.dawproject.arrangement import Clip, Event
+from host_bridge.projects.dawproject.arrangement import AudioEvent, Clip
 from host_bridge.projects.dawproject.new_project import add, add_clip, legal
 from host_bridge.projects.track import Track
 from host_bridge.system.storage import file_name
@@ -25,7 +25,7 @@ class StemTracks:
         self._clips: dict[str, Element] = {}
         self._unit = ""
 
-    def add(self, clip: Clip, event: Event, result: Any) -> None:
+    def add(self, clip: Clip, event: AudioEvent, result: Any) -> None:
         """Place the stems of one stretch of audio, in the unit of time of the first clip."""
         unit = self._unit = self._unit or clip.clock.unit
         tempo = clip.clock.tempo
