@@ -18,9 +18,11 @@ from host_bridge.audio.speakers import USUAL_MASKS
 from host_bridge.audio.stream import Stream, chained
 
 _HEADER = struct.Struct("<4sxBqIIIB")  # capture, flags, granule, serial, number, CRC, segments
-_FIRST_PAGE, _LAST_PAGE = 2, 4
+_CONTINUED, _FIRST_PAGE, _LAST_PAGE = 1, 2, 4
 _VORBIS, _OPUS = b"\1vorbis", b"OpusHead"
 _OPUS_GRANULE_RATE = 48_000
+_OPUS_FRAMES = (480, 960, 1920, 2880) * 3 + (480, 960) * 2 + (120, 240, 480, 960) * 4
+"""The samples in a frame, for each configuration (RFC 6716, section 3.1)."""
 _SEARCH_BYTES = 2**16
 _REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 # For each of WAV's channels, Vorbis's (section 4.3.9 of its specification).
@@ -40,6 +42,8 @@ class _Page(NamedTuple):
     granule: int
     serial: int
     number: int
+    samples: int = 0
+    """In the Opus packets that begin on it."""
 
 
 @dataclass
@@ -59,6 +63,16 @@ class _Link:
     def is_whole(self) -> bool:
         return len(self.runs) == 1 and self.runs[0][0].number == self.headers[-1].number + 1
 
+    @property
+    def has_dropouts(self) -> bool:
+        """Whether its clock outruns its packets, as in a recording of a call that lost some."""
+        pages = self.runs[0]
+        first = next((n for n, page in enumerate(pages) if n and not page.flags & _CONTINUED), 0)
+        if not first or not self.is_whole or not self.codec.startswith(_OPUS):
+            return False
+        held = sum(page.samples for page in pages[first:])
+        return pages[-1].granule - pages[first - 1].granule > held
+
     def add(self, page: _Page) -> None:
         follows = page.number == self.last.number + 1
         if not self.runs and page.granule <= 0 and follows:
@@ -70,10 +84,13 @@ class _Link:
 
 
 def open_ogg(path: Path, scratch: Scratch, first: float) -> Stream | None:
-    """Return all the audio, in WAV's order of channels; None if it is neither Vorbis nor Opus."""
+    """Return all the audio, in WAV's order of channels.
+
+    Return None for a file that is left to FFmpeg: one of another codec, or with dropouts.
+    """
     with path.open("rb") as file:
         links = [link for link in _links(file, path) if link.runs]
-        if not links:
+        if not links or (len(links) == 1 and links[0].has_dropouts):
             return None
         size = file.seek(0, 2)
         pages = [*links[0].headers, *links[0].runs[0]]
@@ -93,7 +110,7 @@ def open_ogg(path: Path, scratch: Scratch, first: float) -> Stream | None:
 def _links(file: IO[bytes], path: Path) -> list[_Link]:
     links: list[_Link] = []
     breaks = 0
-    for page, body in _pages(file):
+    for page, table, body in _pages(file):
         if page.flags & _FIRST_PAGE:
             # Streams that begin together are tracks, not a chain: the first with sound is taken.
             if body.startswith((_VORBIS, _OPUS)) and (not links or links[-1].runs):
@@ -101,14 +118,26 @@ def _links(file: IO[bytes], path: Path) -> list[_Link]:
                 breaks += 1
         elif links and page.serial == links[-1].last.serial:
             breaks += page.number != links[-1].last.number + 1
+            if links[-1].codec.startswith(_OPUS):
+                page = page._replace(samples=_opus_samples(page, table, body))
             links[-1].add(page)
         if breaks > PARTS:
             raise damaged(path)
     return links
 
 
-def _pages(file: IO[bytes]) -> Iterator[tuple[_Page, bytes]]:
-    """Yield the pages whose checksum is right, each with its body."""
+def _opus_samples(page: _Page, table: bytes, body: bytes) -> int:
+    samples, at, begins = 0, 0, not page.flags & _CONTINUED
+    for size in table:
+        if begins and size:
+            frames = (1, 2, 2, int.from_bytes(body[at + 1 : at + 2]) & 63)[body[at] & 3]
+            samples += frames * _OPUS_FRAMES[body[at] >> 3]
+        at, begins = at + size, size < 255
+    return samples
+
+
+def _pages(file: IO[bytes]) -> Iterator[tuple[_Page, bytes, bytes]]:
+    """Yield the pages whose checksum is right, each with its table of segments and its body."""
     offset = failures = 0
     while failures <= PARTS:
         file.seek(offset)
@@ -118,8 +147,9 @@ def _pages(file: IO[bytes]) -> Iterator[tuple[_Page, bytes]]:
         if capture == b"OggS":
             table = file.read(segments)
             data = head + table + (body := file.read(sum(table)))
-            if data == _with_checksum(data):
-                yield _Page(range(offset, offset + len(data)), flags, granule, serial, number), body
+            if len(body) == sum(table) and data == _with_checksum(data):
+                place = range(offset, offset + len(data))
+                yield _Page(place, flags, granule, serial, number), table, body
                 offset += len(data)
                 continue
             failures += 1

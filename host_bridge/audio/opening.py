@@ -1,6 +1,7 @@
 """Telling an audio file's format from its content, and choosing its decoder."""
 
 from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
 
 from host_bridge.audio.caf import with_true_length
@@ -21,6 +22,7 @@ from host_bridge.system.storage import file_errors, file_size, read_head
 from sepplugin.errors import InputError
 
 _HEAD_BYTES = 1024
+_THEORA = b"\x80theora"
 
 
 def open_decoder(path: Path, scratch: Scratch, first: float, track: int | None) -> Decoder:
@@ -35,7 +37,7 @@ def open_decoder(path: Path, scratch: Scratch, first: float, track: int | None) 
         cut_short = bool(wav and wav.cut_short)
         if head.startswith(b"caff"):
             path, cut_short = with_true_length(path, scratch)
-        decoder = _decoder(path, head, wav, scratch, first)
+        decoder = _decoder(path, head, wav, scratch, first, cut_short)
         if decoder and track:
             decoder.close()
             raise InputError(f"{path.name} has only one sound track. Leave out the choice of one.")
@@ -69,7 +71,7 @@ def _without_id3(path: Path, head: bytes, scratch: Scratch) -> tuple[Path, bytes
 
 
 def _decoder(
-    path: Path, head: bytes, wav: WavFile | None, scratch: Scratch, first: float
+    path: Path, head: bytes, wav: WavFile | None, scratch: Scratch, first: float, cut_short: bool
 ) -> Decoder | None:
     if wav and (plain := wav.decoder()):
         return plain
@@ -79,6 +81,8 @@ def _decoder(
             return SpooledDecoder(open_video(path), first)
         return open_flac(flac, scratch, first) if flac else None
     if head.startswith(b"OggS"):
+        if _THEORA in head and find_spec("av"):  # only FFmpeg keeps the sound with the picture
+            return None
         stream = open_ogg(path, scratch, first)
         return SpooledDecoder(stream, first) if stream else None
     named_mp3 = path.suffix.lower() == ".mp3" and not (
@@ -91,7 +95,7 @@ def _decoder(
         if head.startswith(b"ID3"):
             stream = without_padding(stream, tag_of_mp3(path), is_mp3=True)
         return SpooledDecoder(stream, first)
-    decoder = open_sndfile(path, head, first)
+    decoder = open_sndfile(path, head, first, cut_short=cut_short)
     if not decoder and Layout.scan(path):  # FFmpeg would take what there is of it, and say nothing
         raise damaged(path)
     if decoder and head.startswith(b"riff") and (layout := Layout.scan(path)):

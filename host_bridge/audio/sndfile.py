@@ -85,7 +85,8 @@ class Sndfile:
     @property
     def is_cut_short(self) -> bool:
         """libsndfile reads what there is of a truncated file, and says so only in its log."""
-        sizes = _WRONG_SIZE.findall(self.log) if self.container != "WAV" else []
+        is_riff = self.container == "WAV" and "\nRIFX :" not in self.log  # which `WavFile` judges
+        sizes = [] if is_riff else _WRONG_SIZE.findall(self.log)
         return any(
             int(had) + 8 < int(said) < 2**62 and int(said) != 2**32 - 1 for said, had in sizes
         )
@@ -129,7 +130,7 @@ class Sndfile:
             yield block[~np.isnan(block[:, -1])]
 
 
-def open_sndfile(path: Path, head: bytes, first: float) -> Decoder | None:
+def open_sndfile(path: Path, head: bytes, first: float, *, cut_short: bool) -> Decoder | None:
     """Return a decoder for reading from `first` seconds on, or None if libsndfile has none."""
     has_header = head.startswith((*CONTAINERS, b"ID3", b"\xff", b".snd"))
     if (path.suffix.lower() in _BY_SUFFIX and not has_header) or not (sound := Sndfile.probe(path)):
@@ -139,6 +140,8 @@ def open_sndfile(path: Path, head: bytes, first: float) -> Decoder | None:
     decoder: Decoder
     if sound.subtype.startswith("MPEG"):  # layers 1 and 2, or a free bit rate: a guessed length
         decoder = SpooledDecoder(sound.playable(), first)
+    elif sound.subtype.startswith("ALAC") and cut_short:  # its table still lists every packet
+        decoder = SpooledDecoder(sound.playable(until_error=True), first)
     elif sound.subtype.startswith(_SEEKS_EXACTLY) and sound.samples != _UNKNOWN_LENGTH:
         decoder = SeekingDecoder(path)
     else:

@@ -146,9 +146,9 @@ def sound_track(path: Path, number: int | None) -> Iterator[tuple[Any, Any]]:
 
 
 def has_disposition(stream: Any, disposition: str) -> bool:
-    from av.stream import Disposition
-
-    return bool(stream.disposition & Disposition[disposition])
+    if (flags := getattr(stream, "disposition", None)) is None:  # before PyAV 14.1
+        return disposition == "attached_pic" and stream.type == "video" and not stream.average_rate
+    return bool(flags & type(flags)[disposition])
 
 
 def container_chapters(path: Path) -> list[tuple[float, float, str]]:

@@ -129,6 +129,16 @@ def test_a_truncated_wav_aiff_or_caf_is_read_as_far_as_it_goes(tmp_path, files, 
     assert not capfd.readouterr().err
 
 
+@pytest.mark.parametrize("kind", [("PCM_32", "BIG", "WAV"), ("ALAC_24", "FILE", "CAF")])
+def test_a_truncated_rifx_or_alac_is_read_as_far_as_it_goes(tmp_path, kind):
+    soundfile.write(path := tmp_path / "cut", SONG.T, RATE, *kind)
+    data, whole = path.read_bytes(), read_all(path)
+    path.write_bytes(data[: len(data) * 2 // 3])
+    with open_audio(path) as audio:
+        assert audio.samples > whole.shape[1] / 2 and "is cut short" in audio.notes[0]
+        assert np.array_equal(audio.read(0, audio.samples), whole[:, : audio.samples])
+
+
 @pytest.mark.parametrize("kind", LOSSLESS[-2:], ids="-".join)
 def test_a_caf_of_open_length_is_read_to_its_end(tmp_path, files, kind):
     data = files[kind].read_bytes()

@@ -37,11 +37,12 @@ def call(path, kept, late=lambda number: 0):
 
 @pytest.mark.parametrize(
     ("name", "codec"),
-    [("a.mov", "pcm_s16le"), ("a.mkv", "flac"), ("a.mp4", "aac")],
+    [("a.mov", "pcm_s16le"), ("a.mkv", "flac"), ("a.mp4", "aac"), ("a.ogv", "libvorbis")],
 )
 def test_sound_that_starts_after_the_picture_keeps_its_place(tmp_path, wav, name, codec):
     film = tmp_path / name
-    ffmpeg(*PICTURE, "-itsoffset", 0.8, "-i", wav, "-c:v", "mpeg4", "-c:a", codec, film)
+    picture = "libtheora" if name == "a.ogv" else "mpeg4"
+    ffmpeg(*PICTURE, "-itsoffset", 0.8, "-i", wav, "-c:v", picture, "-c:a", codec, film)
     with open_audio(film) as audio:
         sound, (note,) = audio.read(0, audio.samples), audio.notes
     assert "begins at 0:00." in note and not sound[:, : RATE * 3 // 4].any()
@@ -59,6 +60,16 @@ def test_short_dropouts_stay_open(tmp_path, jitter):
     with open_audio(path) as audio:
         assert np.array_equal(audio.read(0, audio.samples), expected.reshape(2, -1))
         assert "from 0:00.480 to 0:00.500, from 0:00.520" in audio.notes[0]
+
+
+@pytest.mark.parametrize("page_ms", [20, 200])
+def test_dropouts_stay_open_in_an_ogg_that_lacks_no_page(tmp_path, wav, page_ms):
+    ffmpeg("-i", wav, whole := tmp_path / "whole.opus")
+    drop = "-bsf:a", r"noise=drop=eq(n\,30)+eq(n\,54)", "-page_duration", 1000 * page_ms
+    ffmpeg("-i", whole, "-c", "copy", *drop, path := tmp_path / "call.opus")
+    with open_audio(path) as audio:
+        assert audio.samples == 2 * RATE and "audio is missing from 0:00.6" in audio.notes[0]
+        assert snr(SONG[:, -RATE // 2 :], audio.read(3 * RATE // 2, 2 * RATE)) > 12
 
 
 @pytest.mark.parametrize(
