@@ -1,6 +1,7 @@
 """What commands print: results on standard output; notes and progress on standard error."""
 
 import io
+import logging
 import os
 import sys
 from collections.abc import Iterator
@@ -13,10 +14,17 @@ from sepplugin.runtime.progress import Progress, silent
 _windowed = False
 
 
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage())
+
+
 def prepare(*, windowed: bool) -> None:
     """Let any path be printed. `windowed` says that no terminal is there to show errors."""
     global _windowed
     _windowed = windowed
+    terms = logging.getLogger("host_bridge.neural")
+    terms.handlers, terms.propagate = [_Notes()], False
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name)
         if stream is None:  # as under pythonw.exe

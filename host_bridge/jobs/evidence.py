@@ -16,7 +16,7 @@ from sepplugin.runtime.progress import Progress, stage
 if TYPE_CHECKING:
     from sepplugin.pipeline.separation import Memory, Separation
 
-_NETWORK_SHARE = 0.75
+_DOWNLOAD_SHARE, _NETWORK_SHARE = 0.3, 0.75
 
 T = TypeVar("T")
 
@@ -84,10 +84,13 @@ class Evidence:
         stems = NetworkStems(self._model, self._audio, progress)
         self._stack.enter_context(stems)
         share = 0 if stems.cached else _NETWORK_SHARE
+        if share and self._model.needs_download:
+            stems.download(stage(progress, 0, _DOWNLOAD_SHARE))
+            progress = stage(progress, _DOWNLOAD_SHARE, 1)
         marks, step = self._marks.with_rest(), stage(progress, 0, share)
         guides, notes = neural_guides(stems, marks, self._guides, step)
         self._guides |= guides
-        self._notes += notes
+        self._notes += notes + stems.notes
         return stage(progress, share, 1)
 
     def _open_example(self, path: Path) -> AudioFile | Templates:

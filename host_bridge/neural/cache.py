@@ -6,6 +6,7 @@ share the folder, and a run that is cancelled goes on later from where it stoppe
 
 import hashlib
 import os
+import re
 import threading
 import time
 from contextlib import suppress
@@ -18,6 +19,7 @@ import numpy as np
 
 from host_bridge.audio.digests import file_digest
 from host_bridge.neural import network
+from host_bridge.neural.download import download
 from host_bridge.neural.models import DemucsModel
 from host_bridge.system.storage import atomically, file_errors, home
 from host_bridge.system.worker import Worker, WorkerDied
@@ -32,6 +34,7 @@ BLOCK_SECONDS, OVERLAP_SECONDS = 23.0, 1.0
 CACHE_BYTES = 2 * 2**30
 IN_USE_SECONDS = 600
 """A block that was read this lately is kept even past `CACHE_BYTES`."""
+DEVICE = "SEPPLUGIN_DEVICE"
 
 
 def cache_folder() -> Path:
@@ -40,6 +43,13 @@ def cache_folder() -> Path:
     from platformdirs import user_cache_path
 
     return user_cache_path("sepplugin", appauthor=False) / "neural"
+
+
+def _chosen_device() -> str | None:
+    device = os.environ.get(DEVICE, "").strip().lower()
+    if not re.fullmatch(r"(cpu|(cuda|mps|xpu)(:\d+)?)?", device):
+        raise InputError(f"{DEVICE} must be cpu, cuda, cuda:N, mps or xpu, not {device!r:.40}.")
+    return device or None
 
 
 @dataclass(frozen=True)
@@ -56,7 +66,8 @@ class NetworkStems:
     """Use with `with`. Any block that is not in the cache is separated when it is needed."""
 
     def __init__(self, model: DemucsModel, mix: Recording, waiting: Progress = silent) -> None:
-        self.mix, self._model = mix, model
+        self.mix, self._model, self._device = mix, model, _chosen_device()
+        self.notes: list[str] = []
         self._worker, self._lock = Worker(abrupt=True), threading.Lock()
         self._overlap = round(OVERLAP_SECONDS * mix.sample_rate)
         identity = [file_digest(file) for file in model.files] or model.name
@@ -72,6 +83,13 @@ class NetworkStems:
     @property
     def cached(self) -> bool:
         return all(_mapped(block) is not None for block in self._blocks)
+
+    def download(self, progress: Progress) -> None:
+        """Fetch a published model, in the worker, where even a stalled download can be stopped."""
+        try:
+            self._worker.call(partial(download, self._model.name), progress)
+        except WorkerDied:
+            raise InputError(f"The download of {self._model.name} was killed. Try again.") from None
 
     def names(self, waiting: Progress = silent) -> tuple[str, ...]:
         """Return the stems' names, which takes the first block."""
@@ -125,12 +143,7 @@ class NetworkStems:
         if self._file_for(audio) != block.file:
             raise InputError("The recording changed while it was being used. Separate again.")
         mix = Clip(audio / (block.peak or np.float32(1)), self.mix.sample_rate)
-        try:
-            stems = self._worker.call(partial(network.separate, self._model, mix), progress)
-        except WorkerDied:
-            raise InputError(
-                "The neural separator crashed or was killed. If memory ran out, close a program."
-            ) from None
+        stems = self._run(mix, progress)
         record = np.array(tuple(stems.values()), [(name, "<f2", audio.shape) for name in stems])
         _make_room(block.file.parent)
         with (
@@ -140,6 +153,26 @@ class NetworkStems:
         ):
             np.save(file, record)
         return record
+
+    def _run(self, mix: Clip, progress: Progress) -> dict[str, np.ndarray]:
+        """Run the network. If a GPU that the user did not choose fails, go on with the CPU."""
+        work = partial(network.separate, self._model, mix, device=self._device)
+        try:
+            return self._worker.call(work, progress)
+        except network.RunFailed as error:
+            if not error.on_gpu:
+                raise InputError(f"{error} Try another model.") from None
+            if self._device:
+                raise InputError(f"{error} Set {DEVICE} to cpu, or unset it.") from None
+            failure = str(error)
+        except WorkerDied:  # as on some Macs, whose GPU driver aborts
+            failure = "The neural separator crashed or was killed."
+            if self._device:
+                raise InputError(f"{failure} If memory ran out, close a program.") from None
+        self._worker.close()  # a GPU that has failed may not give the model back
+        self._device = "cpu"
+        self.notes.append(f"{failure} It ran again on the CPU. To start there, set {DEVICE}=cpu.")
+        return self._run(mix, progress)
 
 
 @dataclass(frozen=True)

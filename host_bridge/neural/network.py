@@ -6,42 +6,55 @@ from typing import Any
 
 import numpy as np
 
+from host_bridge.neural.download import damaged_download, downloaded_files
 from host_bridge.neural.models import BAG, DemucsModel
 from host_bridge.system.text import read_text
 from sepplugin.dsp.recording import Clip
 from sepplugin.dsp.resampling import Resampled
-from sepplugin.errors import InputError
+from sepplugin.errors import Cancelled, InputError
 from sepplugin.runtime.lazy import import_extra
 from sepplugin.runtime.progress import Progress, stage
 from sepplugin.runtime.threads import core_count
 
 
-def separate(model: DemucsModel, mix: Clip, progress: Progress) -> dict[str, np.ndarray]:
+class RunFailed(InputError):
+    """Its arguments are what the network did, and on which device."""
+
+    def __str__(self) -> str:
+        return "On the device {1}, the neural separator {0}.".format(*self.args)
+
+    @property
+    def on_gpu(self) -> bool:
+        return self.args[1] != "cpu"
+
+
+def separate(
+    model: DemucsModel, mix: Clip, progress: Progress, device: str | None = None
+) -> dict[str, np.ndarray]:
     """Return the network's stems by name, each with the rate and shape of `mix`.
 
     Channels are taken as many at a time as the network has. A mono recording is doubled.
+    With no `device`, a GPU is used if there is one.
     """
-    bag = _load(model)
+    bag, device = _load(model), device or _best_device()
     at_rate = Resampled(mix, bag.samplerate)
     audio, width = at_rate.read(0, at_rate.samples), bag.audio_channels
     groups = [audio[first : first + width] for first in range(0, mix.channels, width)]
     answers = []
     for done, group in enumerate(groups):
         step = stage(progress, done / len(groups), (done + 1) / len(groups))
-        stems = _apply(bag, np.resize(group, (width, at_rate.samples)), step)
+        stems = _apply(bag, np.resize(group, (width, at_rate.samples)), device, step)
         answers.append(
             stems.mean(axis=1, keepdims=True) if len(group) == 1 else stems[:, : len(group)]
         )
     stems = np.concatenate(answers, axis=1)
-    if not np.isfinite(stems).all():
-        raise InputError(f"The model {model.name} gave NaN or infinite samples. Use another.")
     return {
         name: Resampled(Clip(stem, bag.samplerate), mix.sample_rate).read(0, mix.samples)
         for name, stem in zip(bag.sources, stems, strict=True)
     }
 
 
-def _apply(bag: Any, audio: np.ndarray, progress: Progress) -> np.ndarray:
+def _apply(bag: Any, audio: np.ndarray, device: str, progress: Progress) -> np.ndarray:
     """Return `(stems, channels, samples)`. There are no random shifts, so a run can be repeated."""
     import torch
     from demucs.apply import apply_model
@@ -52,48 +65,47 @@ def _apply(bag: Any, audio: np.ndarray, progress: Progress) -> np.ndarray:
 
     # Demucs scales by the channels' mean, which is silent if they are in opposite phase.
     level = np.float32(max(audio.mean(axis=0).std(), audio.std() / 2, 1e-8))
-    device = (
-        "cuda"
-        if torch.cuda.is_available()
-        else "mps"
-        if torch.backends.mps.is_available()
-        else "cpu"
-    )
     mix = torch.from_numpy((audio - audio.mean()) / level)[None]
     try:
         stems = apply_model(bag, mix, shifts=0, device=device, callback=report)
-    except RuntimeError as error:
-        raise InputError(f"The neural separator failed on the {device}: {error!s:.300}") from None
+    except (Cancelled, MemoryError):
+        raise
+    except Exception as error:  # PyTorch refuses a device with many kinds of error
+        cause = str(error).strip().partition("\n")[0].rstrip(".")
+        raise RunFailed(f"failed ({cause:.200})", device) from None
+    if not stems.isfinite().all():
+        raise RunFailed("gave NaN or infinite samples", device)
     return stems[0].numpy() * level
+
+
+def _best_device() -> str:
+    import torch
+
+    if torch.cuda.is_available():
+        return "cuda"
+    return "mps" if torch.backends.mps.is_available() else "cpu"
 
 
 @functools.cache
 def _load(model: DemucsModel) -> Any:
     torch = import_extra("torch", extra="neural", purpose="A neural separator")
     torch.set_num_threads(core_count())
+    import_extra("demucs.hf", extra="neural", purpose="A neural separator")
+    if not model.files:
+        import_extra("huggingface_hub", extra="neural", purpose="A published model")
+    if not (files := model.files or downloaded_files(model.name)):
+        raise InputError(f"The model {model.name} has gone from Hugging Face's cache. Try again.")
     try:
-        return _from_files(*model.files) if model.files else _published(model.name)
+        return _from_files(*files)
     except (InputError, MemoryError):
         raise
     except SystemExit:  # how Demucs says that diffq is missing
         raise InputError(f"The model {model.name} is quantised. Run: pip install diffq") from None
     except Exception as error:
+        if not model.files:
+            raise damaged_download(files[0], error) from None
         raise InputError(
             f"The model {model.name} is damaged, or is not for Demucs ({error!r:.200})."
-        ) from None
-
-
-def _published(name: str) -> Any:
-    """Only safetensors are fetched. Demucs's `get_model` would fall back on pickles."""
-    from demucs.hf import DEFAULT_NAMESPACE, get_hf_model, hf_repo_name
-
-    try:
-        return get_hf_model(name)
-    except OSError:
-        raise InputError(
-            f"Can't download the model {name}. Check the connection and the disk's space, or copy "
-            f"https://huggingface.co/{DEFAULT_NAMESPACE}/{hf_repo_name(name)} to a folder and "
-            "name that."
         ) from None
 
 

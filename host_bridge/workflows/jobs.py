@@ -15,6 +15,7 @@ from host_bridge.jobs.result import RESULT
 from host_bridge.jobs.runner import run_job
 from host_bridge.library.finding import Places, distinct_names, find_inputs
 from host_bridge.library.stems import result_in
+from host_bridge.neural.models import find_model
 from host_bridge.system.storage import StrPath
 from sepplugin.errors import InputError
 from sepplugin.runtime.progress import Progress, silent, stage
@@ -57,6 +58,8 @@ def _jobs_among(paths: list[Path]) -> list[tuple[str, Path, Path]]:
             job = load_job(path)
             songs[path] = job.audio_files[0]
             used |= {Path(os.path.normpath(each)) for each in job.inputs}
+            if job.neural:
+                find_model(job.neural)  # which tells a download's terms, as a worker can't
     return [
         (path.parent.name if path.name == RESULT else path.stem, path, songs.get(path, path))
         for path in paths

@@ -1,5 +1,6 @@
 """All that surrounds the network, with a bank of filters in its place."""
 
+import re
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -13,6 +14,8 @@ from host_bridge.neural import cache
 from host_bridge.neural.cache import NetworkStems, StemSum, cache_folder
 from host_bridge.neural.matching import match_stems
 from host_bridge.neural.models import DemucsModel, model_files
+from host_bridge.neural.network import RunFailed
+from host_bridge.system.worker import WorkerDied
 from sepplugin import Cancelled, InputError
 from sepplugin.dsp.recording import Clip
 from sepplugin.evaluation.metrics import sdr
@@ -44,6 +47,7 @@ def runs(monkeypatch, tmp_path):
     (tmp_path / "remote").mkdir()
     (tmp_path / "remote" / "htdemucs.yaml").touch()
     monkeypatch.setitem(sys.modules, "demucs", SimpleNamespace(__path__=[tmp_path]))
+    monkeypatch.setattr(DemucsModel, "needs_download", False)
     monkeypatch.setattr(cache, "Worker", Counting)
     monkeypatch.setattr(cache, "BLOCK_SECONDS", 2.0)
     monkeypatch.setattr(cache, "OVERLAP_SECONDS", 0.25)
@@ -190,3 +194,37 @@ def test_a_folder_holds_one_model(tmp_path, files, named, expected):
     else:
         with pytest.raises(InputError, match=expected):
             model_files(tmp_path / named)
+
+
+@pytest.mark.parametrize(
+    ("chosen", "failure", "devices", "told"),
+    [
+        ("", RunFailed("failed", "mps"), [None, "cpu", "cpu"], "mps.*again on the CPU"),
+        ("", WorkerDied(), [None, "cpu", "cpu"], "crashed.*again on the CPU"),
+        ("", RunFailed("failed", "cpu"), [None], "Try another model"),
+        (" CPU", WorkerDied(), ["cpu", "cpu"], "^$"),
+        ("cuda:1", RunFailed("failed", "cuda:1"), ["cuda:1"], "Set SEPPLUGIN_DEVICE to cpu"),
+        ("gpu", None, [], "must be cpu, cuda"),
+    ],
+)
+def test_the_cpu_takes_over_unless_a_device_was_chosen(
+    runs, monkeypatch, chosen, failure, devices, told
+):
+    tried, call = [], cache.Worker.call
+
+    def failing(worker, work, progress):
+        tried.append(work.keywords["device"])
+        if tried[-1] != "cpu":
+            raise failure
+        return call(worker, work, progress)
+
+    monkeypatch.setattr(cache.Worker, "call", failing)
+    monkeypatch.setenv("SEPPLUGIN_DEVICE", chosen)
+    noise = np.random.default_rng(0).standard_normal((1, 3 * RATE), np.float32)
+    try:
+        with NetworkStems(DemucsModel("htdemucs"), Clip(noise, RATE)) as stems:
+            stems.separate(lambda fraction: None)
+        words = " ".join(stems.notes)
+    except InputError as error:
+        words = str(error)
+    assert tried == devices and re.search(told, words)

@@ -1,8 +1,5 @@
 """The real Demucs, loading and running untrained networks."""
 
-import os
-import subprocess
-import sys
 from contextlib import closing
 
 import numpy as np
@@ -86,33 +83,16 @@ def test_a_bad_model_is_explained(tmp_path, name, content, cause):
         stems_of(tmp_path / name)
 
 
-def test_the_command_takes_a_published_model_from_the_hubs_cache(tmp_path):
+def on_a_missing_gpu(model, mix, progress, device, separate=network.separate):
+    return separate(model, mix, progress, device or "cuda:99")
+
+
+def test_after_a_gpu_fails_the_cpu_gives_the_stems(tmp_path, tiny_model, monkeypatch):
+    monkeypatch.setattr(network, "separate", on_a_missing_gpu)
     mix = write_take(tmp_path / "take.wav")
-
-    def separate(*flags):
-        script = "import sys, ui.cli\ntry: ui.cli.main()\nfinally: print('torch' in sys.modules)"
-        return subprocess.run(
-            [sys.executable, "-c", script, "separate", *flags, "take.wav", "-o", "out"],
-            cwd=tmp_path,
-            env=os.environ | {"HF_HUB_CACHE": str(tmp_path / "hub"), "HF_HUB_OFFLINE": "1"},
-            capture_output=True,
-            text=True,
-        )
-
-    assert "Did you mean 'htdemucs'?" in separate("--neural", "htdemuks").stderr
-    failed = separate("--neural")
-    assert failed.returncode == 2 and "Can't download the model htdemucs" in failed.stderr
-    assert not (tmp_path / "out").exists()
-
-    repository = tmp_path / "hub" / "models--adefossez--HTDemucs"
-    save_model(repository / "snapshots" / ("a" * 40), name="htdemucs")
-    (repository / "refs").mkdir()
-    (repository / "refs" / "main").write_text("a" * 40)
-    done = separate("--neural")
-    assert done.returncode == 0 and done.stdout.endswith("False\n"), done.stderr
-    stems = dict(load_result(tmp_path / "out").stems)
-    assert list(stems) == ["vocals", "drums", "bass", "other"]
-    assert_sum(stems.values(), mix)
+    result = run_job(quick_job(tmp_path / "take.wav", neural=tiny_model), tmp_path / "out")
+    assert sum("cuda:99" in note and "on the CPU" in note for note in result.notes) == 1
+    assert_sum(dict(result.stems).values(), mix)
 
 
 def test_cancelling_ends_the_networks_process_and_new_weights_make_a_result_old(tmp_path):

@@ -19,6 +19,7 @@ from host_bridge.display.view import View
 from host_bridge.jobs.job import Job, load_job, save_job
 from host_bridge.jobs.result import load_result
 from host_bridge.jobs.runner import run_job
+from host_bridge.neural.models import DemucsModel
 from host_bridge.server import Access, Task
 from sepplugin import InputError
 from sepplugin.marks import Box, Span
@@ -484,3 +485,14 @@ def test_a_name_that_is_not_text_is_opened_and_autosaved(workspace, song):
     separated(workspace, odd)
     workspace.close_session()
     assert load_job(workspace.recent[0].path).audio == odd
+
+
+def test_a_model_is_downloaded_only_once_its_terms_are_accepted(workspace, song, monkeypatch):
+    monkeypatch.setattr("ui.panel.state.sources.find_model", DemucsModel)
+    monkeypatch.setattr(DemucsModel, "needs_download", True)
+    workspace.open_file(song)
+    session = until(workspace, lambda: workspace.session)
+    session.sources.flip_neural("htdemucs")
+    assert not session.document.neural and "scientific use" in workspace.notices.current.text
+    workspace.notices.act()
+    assert session.document.neural == "htdemucs"

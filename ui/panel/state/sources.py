@@ -27,9 +27,15 @@ class Sources:
         """Turn the neural separator off, or on: the job's own, or else the `usual` one."""
         document = self._history.document
         model = None if document.neural else self._opened.job.neural or usual
-        if model:
-            find_model(model)  # says how to install it, and then the switch stays off
-        self._history.commit(replace(document, neural=model))
+
+        def flip() -> None:
+            self._history.commit(replace(self._history.document, neural=model))
+
+        # Without Demucs, this says how to install it, and the switch stays off.
+        if model and (found := find_model(model)).needs_download:
+            self._notices.tell([found.terms], ("Download", flip))
+        else:
+            flip()
 
     def add_marks(self, *paths: Path) -> None:
         def join(read: list[tuple[Marks, list[str]]]) -> None:
