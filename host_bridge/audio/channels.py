@@ -12,7 +12,8 @@ _SIDES = {"l": "1", "left": "1", "r": "2", "right": "2"}
 def parse_channels(choice: Any) -> tuple[int, ...]:
     """Return the numbers, which count from 1, in `2`, `[1, 2]`, `"1,3-6"` or `"left"`."""
     items = choice if isinstance(choice, list | tuple | range) else [choice]
-    text = re.sub(r" ?[-\u2013] ?", "-", " ".join(" ".join(map(str, items)).lower().split()))
+    words = (f"{item:g}" if isinstance(item, float) else str(item) for item in items)
+    text = re.sub(r" ?[-\u2013] ?", "-", " ".join(" ".join(words).lower().split()))
     numbers: set[int] = set()
     for word in re.findall(r"[^,;+ ]+", text):
         match = re.fullmatch(r"([0-9]{1,4})(?:-([0-9]{1,4}))?", _SIDES.get(word, word))

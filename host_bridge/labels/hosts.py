@@ -63,7 +63,8 @@ def _label(fields: dict[str, tuple[str, str]], numbers: Numbers, unit: str, line
 
     def time(role: str) -> float:
         cell, stated = field(role)
-        return numbers.seconds(cell, stated or field("time format")[0].lower() or unit)
+        stated = stated or field("start")[1] or field("time format")[0].lower()
+        return numbers.seconds(cell, stated or unit)
 
     start = end = time("start")
     if field("end")[0]:

@@ -20,6 +20,7 @@ _UNITS = (
 )
 _UNIT = re.compile(rf"(.*?) ?[(\[ ]({_UNITS})[)\]]?")
 _UNIT_ALONE = re.compile(rf"[(\[]?(?:in )?({_UNITS})[)\]]?")
+_NO_UNIT = re.compile(r"[(\[]?[-\u2013\u2014]+[)\]]?")
 _QUOTED_LINES = 50
 _LEFT_OPEN = re.compile(r'(?:^|[\t;,|]) *"(?:[^"]|"")*$')
 _CLOSED = re.compile(r'(?:[^"]|"")*"(?: *[\t;,|]| *$)')
@@ -124,7 +125,8 @@ def _with_units(header: list[str], row: Row) -> list[str] | None:
     """Return the headings with the units that `row` gives, if that is what it holds."""
     roles = [read_heading(heading)[0] for heading in header]
     units = [_UNIT_ALONE.fullmatch(row.cell(column).lower()) for column in range(len(header))]
-    if not units[roles.index("start")] or any(map(is_numeric, row.cells)):
+    start = roles.index("start")
+    if not (units[start] or _NO_UNIT.fullmatch(row.cell(start))) or any(map(is_numeric, row.cells)):
         return None
     return [
         f"{heading} ({unit[1]})" if unit and role and not read_heading(heading)[1] else heading

@@ -193,6 +193,8 @@ def test_regions_as_reaper_stores_them(tmp_path):
     [
         'Start,End,Name,Type\n1.5,84.25,vocals,"flat, so\n\n2,3 ""again"""\n90,92,no band,\n',
         '"Start\n(ms)";"End\n(ms)";Name\n1500;84250;vocals\n90000;92000;"no\nband"\n',
+        "Start,End,Name\n-,-,\n1.5,84.25,vocals\n90,92,no band\n",
+        "Start,End,Name\nms,,\n1500,84250,vocals\n90000,92000,no band\n",
         "Start,End,Name\ns,s,\n1.5,84.25,vocals\n90,92,no band\n",
         "Name;Start;Duration\n-;[ms];(milliseconds)\nvocals;1500;82750\nno band;90000;2000\n",
         "Start\tEnd\tName\nm:ss\tm:ss\ttext\n0:01.5\t1:24.25\tvocals\n1:30\t1:32\tno band\n",

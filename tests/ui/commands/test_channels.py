@@ -41,7 +41,7 @@ def film():
 
 @pytest.mark.parametrize(
     ("choice", "numbers"),
-    [(2, (2,)), ([3, 1], (1, 3)), ("1, 3 - 5", (1, 3, 4, 5)), ("Right", (2,)), ("", ())],
+    [(2, (2,)), ([3.0, 1], (1, 3)), ("1, 3 - 5", (1, 3, 4, 5)), ("Right", (2,)), ("", ())],
 )
 def test_channels_are_read_as_typed(choice, numbers):
     assert parse_channels(choice) == numbers
