@@ -8,6 +8,7 @@ from host_bridge.batch.runner import Batch
 from host_bridge.batch.tasks import Outcome
 from host_bridge.jobs.job import Job
 from host_bridge.library.finding import Places, find_inputs, listed, subfolders
+from host_bridge.library.hidden import notes_on_hidden
 from host_bridge.library.songs import SONG_SUFFIXES
 from host_bridge.system.storage import StrPath
 from host_bridge.workflows.clean_copies import clean_copies, noise_gain
@@ -41,7 +42,8 @@ def clean(
     take only makes its own outcome "failed".
     """
     folder, takes, gain = Path(folder).absolute(), listed(takes), noise_gain(amount)
-    paths = find_inputs(takes, SONG_SUFFIXES, folder)
+    hidden: list[Path] = []
+    paths = find_inputs(takes, SONG_SUFFIXES, folder, hidden=hidden)
     asked = {"clicks": clicks, "hum": hum, "noise": noise}
     sources = [name for name, wanted in asked.items() if wanted] or [*asked]
     profiled = [] if noise in (True, False, None) else [s for s in sources if s != "clicks"]
@@ -56,7 +58,7 @@ def clean(
         copy.task(job.updated(audio=path), gain, keep_removed=keep_removed)
         for path, copy in zip(paths, copies, strict=True)
     ]
-    return Batch(workers, scheduler, progress, on_outcome).run(tasks)
+    return Batch(workers, scheduler, progress, on_outcome).run(tasks, notes_on_hidden(hidden))
 
 
 def _check_profile(path: Path) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from host_bridge.audio import SUFFIXES, AudioFile, open_audio
 from host_bridge.audio.stem_file import stem_tracks
 from host_bridge.jobs.job import Job
+from host_bridge.library.hidden import is_hidden
 from host_bridge.system.storage import file_errors
 from sepplugin.errors import InputError, unknown
 from sepplugin.marks import REST, source_key, sources_by_key
@@ -125,4 +126,4 @@ def _songs(folder: Path, depth: int) -> Iterator[Multitrack]:
 
 def _entries(folder: Path) -> list[Path]:
     with file_errors("read", folder):
-        return sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+        return sorted(path for path in folder.iterdir() if not is_hidden(path.name))

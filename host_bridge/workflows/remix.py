@@ -19,6 +19,7 @@ from host_bridge.jobs.result import RESULT, Result
 from host_bridge.jobs.runner import run_job, stem_names
 from host_bridge.library.delivery import Delivery, deliveries
 from host_bridge.library.finding import Places, find_inputs, is_folder, listed, subfolders
+from host_bridge.library.hidden import notes_on_hidden
 from host_bridge.library.songs import SONG_SUFFIXES, Song, find_songs, song_title
 from host_bridge.library.stem_names import ACCOMPANIMENT, VOCALS, find_stem
 from host_bridge.library.stems import Stems, numbered, result_in
@@ -68,7 +69,8 @@ def remix(
         recipe = Recipe.parse(recipe or {})
     folder, file, format = _destination(Path(output).absolute(), format)
     songs = listed(songs)
-    paths = find_inputs(songs, SONG_SUFFIXES, folder, folders_whole=True)
+    hidden: list[Path] = []
+    paths = find_inputs(songs, SONG_SUFFIXES, folder, folders_whole=True, hidden=hidden)
     found = find_songs([path.parent if path.name == RESULT else path for path in paths])
     if file and (len(found) > 1 or recipe.minus_one):
         raise InputError(f"{file} is one file, and this remix has its own names. Name a folder.")
@@ -87,7 +89,7 @@ def remix(
         delivery.task(partial(options.make, song, delivery, each))
         for song, delivery, each in zip(found, places, below, strict=True)
     ]
-    return Batch(workers, scheduler, progress, on_outcome).run(tasks)
+    return Batch(workers, scheduler, progress, on_outcome).run(tasks, notes_on_hidden(hidden))
 
 
 def _destination(output: Path, format: str | None) -> tuple[Path, str | None, str]:

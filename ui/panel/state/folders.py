@@ -6,6 +6,7 @@ from pathlib import Path
 
 from platformdirs import user_music_path
 
+from host_bridge.library.hidden import is_hidden
 from host_bridge.system.storage import file_errors, home
 from ui.panel.system.desktop import drives
 
@@ -15,7 +16,7 @@ MOST_LISTED = 500
 def listing(folder: Path, suffixes: Collection[str] | None) -> list[tuple[Path, bool]]:
     """Return the subfolders, and the files with these suffixes or any; each with which it is."""
     with file_errors("read", folder):
-        visible = [path for path in folder.iterdir() if not path.name.startswith(".")]
+        visible = [path for path in folder.iterdir() if not is_hidden(path.name)]
     entries = [(path, _is_folder(path)) for path in visible]
     if suffixes is not None:
         entries = [entry for entry in entries if entry[1] or entry[0].suffix.lower() in suffixes]
