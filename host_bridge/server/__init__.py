@@ -7,19 +7,19 @@ from sepplugin.runtime.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from host_bridge.server.access import Access
+    from host_bridge.server.job_queue import QueuedJob
     from host_bridge.server.presence import default_exchange, serving
-    from host_bridge.server.region import Event, Region
+    from host_bridge.server.region import Region, RegionChange
     from host_bridge.server.server import PortBusy, Server
-    from host_bridge.server.tasks import Task
 
 __all__ = [
     "DEFAULT_PORT",
     "Access",
-    "Event",
     "PortBusy",
+    "QueuedJob",
     "Region",
+    "RegionChange",
     "Server",
-    "Task",
     "default_exchange",
     "serving",
 ]
@@ -27,11 +27,11 @@ __getattr__ = lazy_exports(
     __name__,
     {
         "Access": "access",
-        "Event": "region",
+        "RegionChange": "region",
         "PortBusy": "server",
         "Region": "region",
         "Server": "server",
-        "Task": "tasks",
+        "QueuedJob": "job_queue",
         "default_exchange": "presence",
         "serving": "presence",
     },

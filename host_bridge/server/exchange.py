@@ -13,11 +13,11 @@ from host_bridge.jobs.job import Job, load_job, save_job
 from host_bridge.server import limits
 from host_bridge.server.access import Access
 from host_bridge.server.inbox import Inbox
+from host_bridge.server.job_queue import CANCELLED, QueuedJob, explain
 from host_bridge.server.osc import Osc
 from host_bridge.server.outbox import SET_ASIDE, Outbox
 from host_bridge.server.presence import Presence
-from host_bridge.server.region import DISMISSED, Event, Listener, Region
-from host_bridge.server.tasks import CANCELLED, Task, explain
+from host_bridge.server.region import DISMISSED, Listener, Region, RegionChange
 from host_bridge.server.tickets import Ticket
 from host_bridge.system.storage import file_errors, write_atomically
 from host_bridge.system.worker import ATTEMPTS
@@ -62,7 +62,7 @@ class Exchange:
         if self._thread.is_alive():
             self._thread.join()
         for ticket in self._reviews:
-            if ticket.file.exists() and not ticket.task:
+            if ticket.file.exists() and not ticket.queued:
                 ticket.record(0)
 
     def leave(self) -> None:
@@ -157,7 +157,7 @@ class Exchange:
             raise InputError(SET_ASIDE)
         ticket.record(ticket.tries + 1)  # the panel opens its files in this process
         self._reviews[ticket] = review
-        self._panel(Event("opened", review))
+        self._panel(RegionChange("opened", review))
 
     def _follow_tickets(self, inbox: Inbox) -> None:
         """Write each running job's progress, obey requests to cancel, and clear away both."""
@@ -172,18 +172,18 @@ class Exchange:
                 with suppress(OSError):
                     if not (inbox.folder / f"{path.stem}.json").exists():
                         path.unlink()
-        fractions = {n: f"{t.task.fraction:.2f}" for n, t in tickets.items() if t.task}
+        fractions = {n: f"{t.queued.fraction:.2f}" for n, t in tickets.items() if t.queued}
         for name, fraction in fractions.items() - self._reported.items():
             with suppress(InputError):  # on Windows, the host may be reading it
                 write_atomically(self._outbox.working / f"{name}.progress", fraction)
         self._reported = fractions
 
     def _cancel(self, ticket: Ticket) -> None:
-        if ticket.task and not ticket.task.done:
-            ticket.task.cancel()
+        if ticket.queued and not ticket.queued.done:
+            ticket.queued.cancel()
         elif self._panel and ticket in self._reviews:
             self._reviews[ticket].refuse(CANCELLED)
-            self._panel(Event("closed", self._reviews.pop(ticket)))
+            self._panel(RegionChange("closed", self._reviews.pop(ticket)))
 
 
 class _Review(Region):
@@ -194,7 +194,7 @@ class _Review(Region):
         self._owed: Ticket | None = ticket
         self._outbox, self._allowed = outbox, {"fx": job.fx, "neural": job.neural}
 
-    def send(self, job: Job, memory: "Memory | None" = None) -> Task:
+    def send(self, job: Job, memory: "Memory | None" = None) -> QueuedJob:
         outbox = self._outbox
         outbox.queue.check_room()
         with self._lock:
@@ -206,11 +206,11 @@ class _Review(Region):
             owed, self._owed = self._owed, None
         ticket = owed or outbox.reserve(self.name, job.updated(review=False))
 
-        def end(task: Task) -> None:
-            if task.error and owed:
+        def end(queued: QueuedJob) -> None:
+            if queued.error and owed:
                 self._owed = owed
             else:
-                outbox.settle(ticket, task)
+                outbox.settle(ticket, queued)
 
         permissions, region = outbox.user_permissions(), (job.audio, job.start, job.end)
         return outbox.run(ticket, job, permissions, region=region, memory=memory, on_end=end)

@@ -14,11 +14,11 @@ from host_bridge.labels import read_marks
 from host_bridge.server import limits
 from host_bridge.server.access import Access
 from host_bridge.server.clients import Clients, udp_address
+from host_bridge.server.job_queue import explain
 from host_bridge.server.osc_region import OscRegion
 from host_bridge.server.outbox import Outbox
-from host_bridge.server.region import Event, Listener
+from host_bridge.server.region import Listener, RegionChange
 from host_bridge.server.sockets import Sender, Sockets
-from host_bridge.server.tasks import explain
 from host_bridge.server.tickets import Ticket
 from host_bridge.server.wire import Argument, Message
 from host_bridge.system.storage import file_errors
@@ -161,7 +161,7 @@ class Osc:
         region.sample_rate = self._outbox.workers.probe(job, self._access)
         self._regions[id] = region
         self._clients.note(id, sender.udp_address)
-        self._tell(Event("opened", region))
+        self._tell(RegionChange("opened", region))
 
     def _span(self, sender: Sender, id: str, source: str, claim: str, start: str, end: str) -> None:
         self._mark(self._region(sender, id), source, claim, start, end, shape="span")
@@ -209,7 +209,7 @@ class Osc:
         region.add_marks(marks)
         region.held_marks += size
         self._held_marks += size
-        self._tell(Event("marked", region, marks))
+        self._tell(RegionChange("marked", region, marks))
 
     def _set(self, sender: Sender, id: str, key: str, value: str) -> None:
         region = self._region(sender, id)
@@ -217,7 +217,7 @@ class Osc:
         job = job.updated(**_change(job, key, value))
         self._outbox.admit(region, job.updated(marks=()), self._access)
         region.job = job
-        self._tell(Event("changed", region))
+        self._tell(RegionChange("changed", region))
 
     def _run(self, sender: Sender, id: str) -> None:
         region = self._region(sender, id)
@@ -228,13 +228,13 @@ class Osc:
         region.find(source, LEAST.parse("least", least.replace(",", ".") or None), self._access)
 
     def _cancel(self, sender: Sender, id: str) -> None:
-        for task in reversed(self._with_runs(sender, id).tasks):
-            task.cancel()
+        for queued in reversed(self._with_runs(sender, id).runs):
+            queued.cancel()
 
     def _status(self, sender: Sender, id: str) -> None:
         region = self._with_runs(sender, id)
-        if region.tasks:
-            region.report(region.tasks[-1], sender)
+        if region.runs:
+            region.report(region.runs[-1], sender)
         else:
             sender.reply("/sep/progress", id, 0.0)
 
@@ -244,7 +244,7 @@ class Osc:
         if region := self._regions.pop(id, None):
             self._clients.forget(id)
             self._held_marks -= region.held_marks
-            self._tell(Event("closed", region))
+            self._tell(RegionChange("closed", region))
 
     def _with_runs(self, sender: Sender, id: str) -> OscRegion:
         """Return an open region or, failing that, what is left of one from before a restart."""

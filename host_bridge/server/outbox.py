@@ -20,8 +20,8 @@ from host_bridge.jobs.runner import run_inputs
 from host_bridge.jobs.staging import clear_drafts
 from host_bridge.server import tickets, work
 from host_bridge.server.access import Access, UserPermissions, parts_of
+from host_bridge.server.job_queue import JobQueue, QueuedJob
 from host_bridge.server.region import Region
-from host_bridge.server.tasks import Task, TaskQueue
 from host_bridge.server.tickets import REFUSED_JOB, Ticket
 from host_bridge.system.storage import NAME_BYTES, file_errors, file_name, replace
 from host_bridge.system.worker import ATTEMPTS, WorkerDied
@@ -42,7 +42,7 @@ SET_ASIDE = (
 class Outbox:
     """`tickets` holds the open ones that lie in `working/` itself, by name."""
 
-    def __init__(self, exchange: Path, queue: TaskQueue) -> None:
+    def __init__(self, exchange: Path, queue: JobQueue) -> None:
         self.folder, self.working = exchange / "outbox", exchange / "working"
         self.queue, self.workers = queue, work.Workers()
         self.tickets: dict[str, Ticket] = {}
@@ -122,8 +122,8 @@ class Outbox:
         region: Hashable,
         memory: "Memory | None" = None,
         on_progress: Progress = silent,
-        on_end: Callable[[Task], object],
-    ) -> Task:
+        on_end: Callable[[QueuedJob], object],
+    ) -> QueuedJob:
         """Queue a ticket's job, as a refit of the last one with this `region`.
 
         It runs in another process, unless the panel gives the `memory` of a fit that it has made.
@@ -136,14 +136,14 @@ class Outbox:
             separate = partial(work.separate, job, permissions, ticket.folder, region)
             return self.workers.separator.call(separate, progress)
 
-        task = Task(partial(_try_twice, ticket, attempt), on_progress, on_end)
-        ticket.task = self.queue.add(task)
-        return task
+        queued = QueuedJob(partial(_try_twice, ticket, attempt), on_progress, on_end)
+        ticket.queued = self.queue.add(queued)
+        return queued
 
-    def settle(self, ticket: Ticket, task: Task) -> None:
-        """Close the ticket of a task that has ended, unless the next start is to finish it."""
-        if not task.interrupted:
-            self.close(ticket, task.error)
+    def settle(self, ticket: Ticket, queued: QueuedJob) -> None:
+        """Close the ticket of a job that has ended, unless the next start is to finish it."""
+        if not queued.interrupted:
+            self.close(ticket, queued.error)
 
     def close(self, ticket: Ticket, error: str | None) -> None:
         """End a ticket. If even `error` can't be written, it is kept for `answer_late`."""

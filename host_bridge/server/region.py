@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from host_bridge.jobs.job import Job
-from host_bridge.server.tasks import Task
+from host_bridge.server.job_queue import QueuedJob
 from sepplugin.errors import InputError
 from sepplugin.marks import Marks
 from sepplugin.runtime import limits
@@ -58,7 +58,7 @@ class Region(ABC):
             self._added.append(marks)
 
     @abstractmethod
-    def send(self, job: Job, memory: "Memory | None" = None) -> Task:
+    def send(self, job: Job, memory: "Memory | None" = None) -> QueuedJob:
         """Run `job` into a new folder of the outbox, and give the stems to the host."""
 
     @abstractmethod
@@ -66,12 +66,12 @@ class Region(ABC):
         """Tell the host, if it still waits, that no stems will come."""
 
 
-class Event(NamedTuple):
-    """What a host did to a region. `marks` holds only the new ones of a "marked" event."""
+class RegionChange(NamedTuple):
+    """What a host did to a region. `marks` holds only the new ones of a "marked" change."""
 
     kind: Literal["opened", "marked", "changed", "closed"]
     region: Region
     marks: Marks | None = None
 
 
-Listener = Callable[[Event], object]
+Listener = Callable[[RegionChange], object]

@@ -10,11 +10,11 @@ from host_bridge.jobs.result import Result
 from host_bridge.jobs.runner import run_inputs
 from host_bridge.server.access import Access
 from host_bridge.server.exchange import Exchange
+from host_bridge.server.job_queue import JobQueue, QueuedJob
 from host_bridge.server.osc import Osc
 from host_bridge.server.outbox import Outbox
 from host_bridge.server.presence import default_exchange
 from host_bridge.server.region import Listener
-from host_bridge.server.tasks import Task, TaskQueue
 from host_bridge.system.storage import StrPath
 from sepplugin.errors import InputError
 from sepplugin.runtime.progress import Progress
@@ -43,7 +43,7 @@ class Server:
     ) -> None:
         self.exchange = Path(os.path.abspath(exchange or default_exchange()))  # noqa: PTH100
         self._access, self._panel = access or Access(), on_event
-        self._queue = TaskQueue()
+        self._queue = JobQueue()
         self._outbox = Outbox(self.exchange, self._queue)
         self._folder = Exchange(self.exchange, self._outbox, self._access, on_event)
         self._osc: Osc | None = None
@@ -78,7 +78,7 @@ class Server:
 
     def submit(
         self, job: Job, folder: StrPath, *, memory: "Memory | None" = None, overwrite: bool = False
-    ) -> Task:
+    ) -> QueuedJob:
         """Queue a job of the user's own, such as a preview."""
         self._queue.check_room()
         permissions = self._outbox.user_permissions()
@@ -87,7 +87,7 @@ class Server:
             inputs = Inputs(job, permissions)
             return run_inputs(inputs, folder, overwrite=overwrite, progress=progress, memory=memory)
 
-        return self._queue.add(Task(work))
+        return self._queue.add(QueuedJob(work))
 
     @property
     def idle_seconds(self) -> float:

@@ -20,7 +20,7 @@ from typing import Any, Self
 from filelock import FileLock, Timeout
 
 from host_bridge.jobs.result import ERROR, RESULT, save_error
-from host_bridge.server.tasks import Task
+from host_bridge.server.job_queue import QueuedJob
 from host_bridge.system.json_files import read_json
 from host_bridge.system.storage import file_errors, replace, write_atomically
 from sepplugin.errors import InputError
@@ -37,7 +37,7 @@ class Ticket:
 
     file: Path
     folder: Path
-    task: Task | None = None
+    queued: QueuedJob | None = None
     tries: int = 0
     client: Any = None
 

@@ -20,7 +20,7 @@ from host_bridge.jobs.job import Job, load_job, save_job
 from host_bridge.jobs.result import load_result
 from host_bridge.jobs.runner import run_job
 from host_bridge.neural.models import DemucsModel
-from host_bridge.server import Access, Task
+from host_bridge.server import Access, QueuedJob
 from sepplugin import InputError
 from sepplugin.marks import Box, Span
 from sepplugin.methods import nmf
@@ -243,7 +243,7 @@ def _held(server, go_on):
                 progress(0)
             return run_job(job, folder, progress=progress, memory=memory)
 
-        return server._queue.add(Task(work))
+        return server._queue.add(QueuedJob(work))
 
     return submit
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from host_bridge.display.pictures import COLOURS
 from host_bridge.jobs.job import Job
 from host_bridge.jobs.result import Result
-from host_bridge.server import Server, Task
+from host_bridge.server import QueuedJob, Server
 from host_bridge.system.storage import file_name
 from sepplugin.errors import InputError
 from ui.panel.marking.history import History
@@ -38,7 +38,7 @@ class Exporter:
         self._history, self._keeper, self._fitting = history, keeper, fitting
         self._server, self._notices, self._files = server, notices, files
         self._sending = self._sent = False
-        self._run: tuple[Task, Callable[[Result], object]] | None = None
+        self._run: tuple[QueuedJob, Callable[[Result], object]] | None = None
         self._exported: tuple[Job, Result] | None = None
 
     @property

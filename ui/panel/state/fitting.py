@@ -9,7 +9,7 @@ from pathlib import Path
 from host_bridge.display.sound import Sound
 from host_bridge.jobs.job import Job
 from host_bridge.jobs.result import Result
-from host_bridge.server import Server, Task
+from host_bridge.server import QueuedJob, Server
 from sepplugin.errors import InputError
 from sepplugin.pipeline.memory import Memory
 from ui.panel.marking.document import Document
@@ -35,7 +35,7 @@ class Fitting:
         self._server, self._mix, self._scratch = server, mix, scratch
         self._previewing = Background("preview")
         self._waiting: tuple[Document, Job] | None = None
-        self._run: tuple[Task, Document, Path] | None = None
+        self._run: tuple[QueuedJob, Document, Path] | None = None
         self._loading = Background("stems")
 
     @property

@@ -13,7 +13,7 @@ from typing import Self
 
 from host_bridge.jobs.job import Job, load_job
 from host_bridge.neural import DEFAULT_MODEL
-from host_bridge.server import Access, Event, Region, Server
+from host_bridge.server import Access, Region, RegionChange, Server
 from sepplugin.errors import InputError
 from ui.panel.marking.jobs import configured
 from ui.panel.state import autosave
@@ -44,7 +44,7 @@ class Workspace:
         self.model = next(iter(access.models), DEFAULT_MODEL)
         """The neural separator that the switch turns on."""
         self._wanted_port = port
-        self._events: SimpleQueue[Event] = SimpleQueue()
+        self._events: SimpleQueue[RegionChange] = SimpleQueue()
         self._server = with_low_priority(
             lambda: Server(exchange, access=access, on_event=self._events.put)
         )
@@ -202,7 +202,7 @@ class Workspace:
             raise InputError("Another region is still opening. Try again in a moment.")
         self._opening.start(load, then)
 
-    def _handle(self, event: Event) -> None:
+    def _handle(self, event: RegionChange) -> None:
         session, region = self.session, event.region
         if event.kind == "opened":
             self.arrived_at = time.monotonic()

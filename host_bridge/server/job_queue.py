@@ -18,7 +18,7 @@ _STOPPED = "The server was stopped before the job ended."
 _REPORT_SECONDS = 0.1
 
 
-class Task:
+class QueuedJob:
     """A job in the queue. It ends exactly once, with a `result` or with an `error`.
 
     `cancelled` says that the error came from `cancel`, and `interrupted` from the server's end.
@@ -28,13 +28,13 @@ class Task:
         self,
         work: Work,
         on_progress: Progress = silent,
-        on_end: Callable[["Task"], object] = lambda task: None,
+        on_end: Callable[["QueuedJob"], object] = lambda queued: None,
     ) -> None:
         self.fraction = 0.0
         self.result: Any = None
         self.error: str | None = None
         self.cancelled = self.interrupted = False
-        self._waiting = [(work, on_progress, on_end)]  # whoever pops this ends the task
+        self._waiting = [(work, on_progress, on_end)]  # whoever pops this ends the job
         self._stop_reason: str | None = None
         self._ended = threading.Event()
 
@@ -50,7 +50,7 @@ class Task:
         self._stop(CANCELLED)
 
     def _stop(self, reason: str) -> None:
-        """End a waiting task now, and a running one at its next report of progress."""
+        """End a waiting job now, and a running one at its next report of progress."""
         self._stop_reason = self._stop_reason or reason
         self._run()
 
@@ -85,9 +85,9 @@ class Task:
         self._ended.set()
 
 
-class TaskQueue:
+class JobQueue:
     def __init__(self) -> None:
-        self._tasks: list[Task] = []  # the first is the one that runs
+        self._jobs: list[QueuedJob] = []  # the first is the one that runs
         self._changed = threading.Condition()
         self._closed = False
         self._last_busy = time.monotonic()
@@ -97,11 +97,11 @@ class TaskQueue:
     @property
     def room(self) -> int:
         with self._changed:
-            return limits.QUEUE - sum(not task.done for task in self._tasks)
+            return limits.QUEUE - sum(not queued.done for queued in self._jobs)
 
     @property
     def idle_seconds(self) -> float:
-        return 0.0 if self._tasks else time.monotonic() - self._last_busy
+        return 0.0 if self._jobs else time.monotonic() - self._last_busy
 
     def check_room(self) -> None:
         """Refuse a job before anything is written for it. Once past this, it is always taken."""
@@ -111,35 +111,35 @@ class TaskQueue:
                 "Try again when some have ended."
             )
 
-    def add(self, task: Task) -> Task:
+    def add(self, queued: QueuedJob) -> QueuedJob:
         with self._changed:
-            self._tasks = [each for each in (*self._tasks, task) if not each.done]
+            self._jobs = [each for each in (*self._jobs, queued) if not each.done]
             self._changed.notify()
         if self._closed:
-            task._stop(_STOPPED)
-        return task
+            queued._stop(_STOPPED)
+        return queued
 
     def close(self) -> None:
-        """Interrupt every task, and wait for the one that runs to tidy up."""
+        """Interrupt every job, and wait for the one that runs to tidy up."""
         with self._changed:
             self._closed = True
-            tasks = list(self._tasks)
+            jobs = list(self._jobs)
             self._changed.notify()
-        for task in reversed(tasks):
-            task._stop(_STOPPED)
+        for queued in reversed(jobs):
+            queued._stop(_STOPPED)
         self._worker.join()
 
     def _work(self) -> None:
         while True:
             with self._changed:
-                self._changed.wait_for(lambda: self._tasks or self._closed)
+                self._changed.wait_for(lambda: self._jobs or self._closed)
                 if self._closed:
                     return
-                task = self._tasks[0]
-            task._run()
+                queued = self._jobs[0]
+            queued._run()
             with self._changed:
                 self._last_busy = time.monotonic()
-                self._tasks = [each for each in self._tasks if each is not task]
+                self._jobs = [each for each in self._jobs if each is not queued]
 
 
 def explain(error: Exception) -> str:
