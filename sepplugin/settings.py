@@ -1,7 +1,7 @@
 """The one table of engine settings. Python, the command line, jobs, OSC and the panel read it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from numbers import Real
 from typing import Any
@@ -47,6 +47,15 @@ class Parameter:
     """The methods that use it, if not all."""
     is_file: bool = False
 
+    @property
+    def used_by(self) -> str:
+        """The methods that use it, in the fewest words."""
+        others = [name for name in METHODS if name not in self.methods]
+        if not self.methods:
+            return "all"
+        is_most = len(others) < len(self.methods)
+        return f"all but {', '.join(others)}" if is_most else ", ".join(self.methods)
+
     def parse(self, name: str, value: Any) -> Any:
         """Return `value`, which may be text, as this setting's type, or say what is wrong."""
         if value is None:
@@ -81,6 +90,10 @@ class Parameter:
         return self.kind(number)
 
 
+def flag_of(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
 def _row(kind: type, default: Any, help: str, *limits: float, **more: Any) -> Any:
     more |= dict(zip(("low", "high"), limits, strict=False))
     return field(default=default, metadata={"row": Parameter(kind, default, help, **more)})
@@ -113,7 +126,12 @@ class Settings:
         int, 1, "Random starts to try; the lowest cost is kept.", 1, 100, methods=_FITTED
     )
     tolerance: float = _row(
-        float, 1e-5, "Stop when an iteration lowers the cost by less than this share.", 0, 1
+        float,
+        1e-5,
+        "Stop when an iteration lowers the cost by less than this share.",
+        0,
+        1,
+        methods=tuple(name for name in METHODS if name != "online"),
     )
     exponent: float | None = _row(
         float,
@@ -241,18 +259,18 @@ class Settings:
 
     def in_effect(self) -> "Settings":
         """Return a copy in which the settings that the method ignores have their defaults."""
-        return self.updated(dict.fromkeys(self._ignored()))
+        return self.updated(dict.fromkeys(self._ignored(self.changed())))
 
-    def notes(self) -> list[str]:
-        """Return a note for each changed setting that the method ignores."""
+    def notes(self, names: Iterable[str] | None = None) -> list[str]:
+        """Return a note for each setting that the method ignores: of `names`, or those changed."""
         return [
-            f"{name} has no effect on the method {self.method}; "
-            f"it is for {', '.join(PARAMETERS[name].methods)}."
-            for name in self._ignored()
+            f"Setting {flag_of(name)} has no effect on the method {self.method}; "
+            f"it is for {PARAMETERS[name].used_by}."
+            for name in self._ignored(self.changed() if names is None else names)
         ]
 
-    def _ignored(self) -> list[str]:
-        return [n for n in self.changed() if self.method not in (PARAMETERS[n].methods or METHODS)]
+    def _ignored(self, names: Iterable[str]) -> list[str]:
+        return [n for n in names if self.method not in (PARAMETERS[n].methods or METHODS)]
 
 
 PARAMETERS: dict[str, Parameter] = {row.name: row.metadata["row"] for row in fields(Settings)}

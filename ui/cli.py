@@ -23,6 +23,14 @@ BAD_INPUT = 2
 INTERRUPTED = 130
 _STOPS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 """A kill that asks first, a closed terminal and Ctrl-Break all tidy up as Ctrl-C does."""
+_TASKS = {
+    "Start here": ("demo", "panel"),
+    "Clean up a recording": ("clean", "debleed", "edit", "find"),
+    "Make stems and mixes": ("separate", "suggest", "karaoke", "remix", "run"),
+    "Work with a DAW": ("install-host", "serve", "audacity", "dawproject"),
+    "Train and measure": ("learn", "train", "evaluate"),
+    "Pack stems with their mix": ("encode", "decode"),
+}
 
 
 class _Commands(click.Group):
@@ -33,9 +41,18 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in self.list_commands(ctx):
             return None
-        command = import_module(f"{commands.__name__}.{cmd_name.replace('-', '_')}").command
-        command.short_help = command.get_short_help_str(limit=200)  # wrap it, rather than cut it
-        return command
+        return import_module(f"{commands.__name__}.{cmd_name.replace('-', '_')}").command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        names = self.list_commands(ctx)
+        width = max(map(len, names))
+        for task, listed in _TASKS.items():
+            with formatter.section(task):
+                formatter.write_dl(
+                    (name.ljust(width), command.get_short_help_str(limit=200))  # wrap, don't cut
+                    for name in listed
+                    if (command := self.get_command(ctx, name))
+                )
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         with _errors_in_words():  # for --help, this loads every command

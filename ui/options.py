@@ -11,7 +11,9 @@ import click
 from host_bridge.neural import DEFAULT_MODEL, is_name
 from host_bridge.server import DEFAULT_PORT
 from sepplugin.errors import InputError
-from sepplugin.settings import PARAMETERS, Parameter
+from sepplugin.settings import PARAMETERS, Parameter, Settings, flag_of
+from ui.console import note
+from ui.help import help_all_option, setting_row
 
 T = TypeVar("T")
 Command = Callable[..., None]
@@ -146,31 +148,32 @@ def settings_options(command: Command) -> Command:
     def gather(*arguments: Any, **options: Any) -> None:
         flags = {name: options.pop(name) for name in PARAMETERS}
         settings = {
-            name: PARAMETERS[name].parse(_flag(name), value)
+            name: PARAMETERS[name].parse(flag_of(name), value)
             for name, value in flags.items()
             if value is not None
         }
+        _note_ignored(settings, options.get("audio"))
         command(*arguments, settings=settings, **options)
 
+    help_all_option(gather)
     for name, row in reversed(PARAMETERS.items()):
         _setting_option(name, row)(gather)
     return gather
 
 
-def _flag(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
+def _note_ignored(settings: Mapping[str, Any], audio: object) -> None:
+    """Tell of the flags that were given their default values. The engine sees only the others."""
+    is_job = isinstance(audio, Path) and audio.suffix.lower() == ".json"
+    if "method" in settings or not is_job:  # which may name a method
+        chosen = Settings(**settings)
+        for text in chosen.notes(name for name in settings if name not in chosen.changed()):
+            note(text)
 
 
 def _setting_option(name: str, row: Parameter) -> Callable[[Command], Command]:
-    text = f"Advanced. {row.help}" if row.advanced else row.help
-    if row.kind is bool:
-        return click.option(_flag(name), is_flag=True, default=None, help=text)
-    if row.choices:
-        text += f" One of: {', '.join(row.choices)}."
-    if row.default not in (None, ""):
-        text += f"  [default: {row.default}]"
-    kind = "FILE" if row.is_file else {int: "N", float: "X"}.get(row.kind, "NAME")
-    return click.option(_flag(name), metavar=kind, help=text)
+    value, text = setting_row(name)
+    kind: dict[str, Any] = {"metavar": value} if value else {"is_flag": True, "default": None}
+    return click.option(flag_of(name), help=text, hidden=row.advanced, **kind)
 
 
 def server_options(command: Command) -> Command:

@@ -1,7 +1,7 @@
 """The manual's table of settings, written from the engine's own."""
 
 from benchmarks.page import publish, table
-from sepplugin.settings import METHODS, PARAMETERS, Parameter
+from sepplugin.settings import PARAMETERS, Parameter
 
 
 def settings_table() -> str:
@@ -11,7 +11,7 @@ def settings_table() -> str:
             _default(row),
             _values(row),
             row.help.replace("|", "\\|"),
-            _methods(row.methods),
+            row.used_by,
         ]
         for name, row in PARAMETERS.items()
     ]
@@ -28,13 +28,6 @@ def _values(row: Parameter) -> str:
     if row.kind in (int, float):
         return f"{row.low:.10g} to {row.high:.10g}"
     return ", ".join(row.choices) or ("true, false" if row.kind is bool else "text")
-
-
-def _methods(methods: tuple[str, ...]) -> str:
-    others = [name for name in METHODS if name not in methods]
-    if not methods:
-        return "all"
-    return f"all but {', '.join(others)}" if len(others) < len(methods) else ", ".join(methods)
 
 
 def main() -> None:

@@ -41,6 +41,9 @@ def command(output: Path, overwrite: bool, **fields: Any) -> None:
     from host_bridge.workflows.suggestion import suggest
 
     job = Job.parse(fields)
+    # An annotator is asked directly, whatever the method.
+    for text in job.engine_settings.notes(name for name in job.settings if name != "annotator"):
+        note(text)
     with progress_bar(f"Listening to {job.name}") as progress:
         marks = suggest(job, output, overwrite=overwrite, progress=progress)
     if not marks.marks:
