@@ -4,12 +4,14 @@ libsndfile stops after the first stream of a chain, closes up a damaged stretch,
 channels in Vorbis's order.
 """
 
-import struct
-import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import IO, NamedTuple
+
+from mutagen import MutagenError
+from mutagen.ogg import OggPage
 
 from host_bridge.audio.decoder import GAP_SECONDS, PARTS, Flaws, damaged
 from host_bridge.audio.scratch import Scratch
@@ -17,14 +19,11 @@ from host_bridge.audio.sndfile import Sndfile
 from host_bridge.audio.speakers import USUAL_MASKS
 from host_bridge.audio.stream import Stream, chained
 
-_HEADER = struct.Struct("<4sxBqIIIB")  # capture, flags, granule, serial, number, CRC, segments
-_CONTINUED, _FIRST_PAGE, _LAST_PAGE = 1, 2, 4
 _VORBIS, _OPUS = b"\1vorbis", b"OpusHead"
 _OPUS_GRANULE_RATE = 48_000
 _OPUS_FRAMES = (480, 960, 1920, 2880) * 3 + (480, 960) * 2 + (120, 240, 480, 960) * 4
 """The samples in a frame, for each configuration (RFC 6716, section 3.1)."""
 _SEARCH_BYTES = 2**16
-_REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 # For each of WAV's channels, Vorbis's (section 4.3.9 of its specification).
 _ORDERS = {
     3: [0, 2, 1],
@@ -37,13 +36,25 @@ _ORDERS = {
 
 
 class _Page(NamedTuple):
+    """What is kept of a page. `samples` are those of the Opus packets that begin on it."""
+
     place: range
-    flags: int
     granule: int
-    serial: int
     number: int
-    samples: int = 0
-    """In the Opus packets that begin on it."""
+    continued: bool
+    ends_stream: bool
+    samples: int
+
+    @classmethod
+    def of(cls, page: OggPage, *, is_opus: bool = False) -> "_Page":
+        begun = filter(None, page.packets[page.continued :]) if is_opus else ()
+        samples = sum(
+            _OPUS_FRAMES[each[0] >> 3] * (1, 2, 2, int.from_bytes(each[1:2]) & 63)[each[0] & 3]
+            for each in begun
+        )
+        assert page.offset is not None
+        place = range(page.offset, page.offset + page.size)
+        return cls(place, page.position, page.sequence, page.continued, page.last, samples)
 
 
 @dataclass
@@ -52,6 +63,7 @@ class _Link:
 
     codec: bytes
     """Its first packet."""
+    serial: int
     headers: list[_Page]
     runs: list[list[_Page]] = field(default_factory=list)
 
@@ -67,7 +79,7 @@ class _Link:
     def has_dropouts(self) -> bool:
         """Whether its clock outruns its packets, as in a recording of a call that lost some."""
         pages = self.runs[0]
-        first = next((n for n, page in enumerate(pages) if n and not page.flags & _CONTINUED), 0)
+        first = next((n for n, page in enumerate(pages) if n and not page.continued), 0)
         if not first or not self.is_whole or not self.codec.startswith(_OPUS):
             return False
         held = sum(page.samples for page in pages[first:])
@@ -103,66 +115,50 @@ def open_ogg(path: Path, scratch: Scratch, first: float) -> Stream | None:
         return None
     stream, last = chained(parts), links[-1].last
     # A recording of a broadcast has no last page either, but it ends where a page does.
-    stream.flaws.cut_short = not last.flags & _LAST_PAGE and last.place.stop < size
+    stream.flaws.cut_short = not last.ends_stream and last.place.stop < size
     return stream
 
 
 def _links(file: IO[bytes], path: Path) -> list[_Link]:
     links: list[_Link] = []
     breaks = 0
-    for page, table, body in _pages(file):
-        if page.flags & _FIRST_PAGE:
+    for page in _pages(file):
+        if page.first:
             # Streams that begin together are tracks, not a chain: the first with sound is taken.
-            if body.startswith((_VORBIS, _OPUS)) and (not links or links[-1].runs):
-                links.append(_Link(body, [page]))
+            codec = b"".join(page.packets)
+            if codec.startswith((_VORBIS, _OPUS)) and (not links or links[-1].runs):
+                links.append(_Link(codec, page.serial, [_Page.of(page)]))
                 breaks += 1
-        elif links and page.serial == links[-1].last.serial:
-            breaks += page.number != links[-1].last.number + 1
-            if links[-1].codec.startswith(_OPUS):
-                page = page._replace(samples=_opus_samples(page, table, body))
-            links[-1].add(page)
+        elif links and page.serial == links[-1].serial:
+            breaks += page.sequence != links[-1].last.number + 1
+            links[-1].add(_Page.of(page, is_opus=links[-1].codec.startswith(_OPUS)))
         if breaks > PARTS:
             raise damaged(path)
     return links
 
 
-def _opus_samples(page: _Page, table: bytes, body: bytes) -> int:
-    samples, at, begins = 0, 0, not page.flags & _CONTINUED
-    for size in table:
-        if begins and size:
-            frames = (1, 2, 2, int.from_bytes(body[at + 1 : at + 2]) & 63)[body[at] & 3]
-            samples += frames * _OPUS_FRAMES[body[at] >> 3]
-        at, begins = at + size, size < 255
-    return samples
-
-
-def _pages(file: IO[bytes]) -> Iterator[tuple[_Page, bytes, bytes]]:
-    """Yield the pages whose checksum is right, each with its table of segments and its body."""
-    offset = failures = 0
-    while failures <= PARTS:
+def _pages(file: IO[bytes]) -> Iterator[OggPage]:
+    """Yield the pages whose checksum is right."""
+    offset, failures, end = 0, 0, file.seek(0, 2)
+    while offset < end and failures <= PARTS:
+        if page := _page_at(file, offset):
+            yield page
+            offset += page.size
+            continue
         file.seek(offset)
-        if len(head := file.read(_HEADER.size)) < _HEADER.size:
-            return
-        capture, flags, granule, serial, number, _, segments = _HEADER.unpack(head)
-        if capture == b"OggS":
-            table = file.read(segments)
-            data = head + table + (body := file.read(sum(table)))
-            if len(body) == sum(table) and data == _with_checksum(data):
-                place = range(offset, offset + len(data))
-                yield _Page(place, flags, granule, serial, number), table, body
-                offset += len(data)
-                continue
-            failures += 1
-        file.seek(offset + 1)
-        found = file.read(_SEARCH_BYTES + 3).find(b"OggS")
-        offset += 1 + (found if found >= 0 else _SEARCH_BYTES)
+        ahead = file.read(_SEARCH_BYTES + 4)
+        failures += ahead.startswith(b"OggS")
+        offset += found if (found := ahead.find(b"OggS", 1)) > 0 else _SEARCH_BYTES + 1
 
 
-def _with_checksum(page: bytes) -> bytes:
-    """Ogg's CRC is zlib's with the bits in the other order, and with no inversions."""
-    blank = page[:22] + bytes(4) + page[26:]
-    crc = zlib.crc32(blank.translate(_REVERSED_BITS), 0xFFFFFFFF) ^ 0xFFFFFFFF
-    return page[:22] + crc.to_bytes(4).translate(_REVERSED_BITS) + page[26:]
+def _page_at(file: IO[bytes], offset: int) -> OggPage | None:
+    file.seek(offset)
+    with suppress(MutagenError, EOFError):
+        page = OggPage(file)
+        file.seek(offset)
+        if page.write() == file.read(page.size):  # which works the checksum out again
+            return page
+    return None
 
 
 def _decoded(link: _Link, file: IO[bytes], path: Path, scratch: Scratch) -> Iterator[Stream]:
@@ -170,12 +166,12 @@ def _decoded(link: _Link, file: IO[bytes], path: Path, scratch: Scratch) -> Iter
 
     def renumbered(pages: list[_Page], is_resumed: bool) -> Iterator[bytes]:
         for number, page in enumerate(pages):
-            file.seek(page.place.start)
-            data = file.read(len(page.place))
+            if not (whole := _page_at(file, page.place.start)):
+                raise damaged(path)
             if is_opus and is_resumed and not number:  # the pre-skip is only for the true start
-                at = data.index(_OPUS) + 10
-                data = data[:at] + bytes(2) + data[at + 2 :]
-            yield _with_checksum(data[:18] + number.to_bytes(4, "little") + data[22:])
+                whole.packets[0] = link.codec[:10] + bytes(2) + link.codec[12:]
+            whole.sequence = number
+            yield whole.write()
 
     is_opus = link.codec.startswith(_OPUS)
     reached = int.from_bytes(link.codec[10:12], "little") if is_opus else 0  # the pre-skip
