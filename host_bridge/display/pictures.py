@@ -193,6 +193,7 @@ def _paint_ribbon(
 
 
 def _shrunk(inside: np.ndarray, by: int) -> np.ndarray:
+    """scipy's `minimum_filter` takes over ten times as long."""
     core = inside.copy()
     core[by:] &= inside[:-by]
     core[:-by] &= inside[by:]

@@ -1,4 +1,7 @@
-"""Integrated loudness and true peak (ITU-R BS.1770-4), measured a block at a time."""
+"""Integrated loudness and true peak (ITU-R BS.1770-4), measured a block at a time.
+
+pyloudnorm gives the filters. Its meter needs the whole recording in memory, and has no true peak.
+"""
 
 import math
 from functools import cache

@@ -1,4 +1,7 @@
-"""The short-time Fourier transform. Spectrograms are `(..., frames, bins)` throughout."""
+"""The short-time Fourier transform. Spectrograms are `(..., frames, bins)` throughout.
+
+scipy's `ShortTimeFFT` works in double precision, and takes four times as long there and back.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

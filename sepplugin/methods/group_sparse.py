@@ -109,6 +109,7 @@ def ks_statistic(scene: Scene, fitted: Fitted) -> float:
     Under that law, a cell's power over its variance is exponential. Cells of digital silence are
     left out. The thesis has no model of magnitudes: for one, the ratios are scaled to the mean
     that the law gives them, `sqrt(pi / 4)`, or else a penalty would win just by shrinking it.
+    scipy's `ks_1samp` takes ten times as long on a million cells.
     """
     data, model = fitted.method.data(scene), fitted.model.images().sum(axis=0)
     sounding = data > _FLOOR
