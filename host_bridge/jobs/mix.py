@@ -24,7 +24,7 @@ def mix_audio(job: Job, region: AudioFile) -> Iterator[AudioFile]:
         return
     start = min(job.clip[0], region.start) - HANDLE_SECONDS
     end = max(job.clip[1], region.start + region.samples / region.sample_rate) + HANDLE_SECONDS
-    with open_audio(job.audio, max(start, 0), end, lenient=True) as audio:
+    with open_audio(job.audio, max(start, 0), end, lenient=True, track=region.track) as audio:
         yield audio
 
 

@@ -94,7 +94,7 @@ class Edit:
             undo.callback(mix.close)  # Windows deletes no file that is open
             try:
                 if not self.in_place:
-                    path, notes = self._add_copy(staging.drafts, mix)
+                    path, notes = self._add_copy(job, staging.drafts, mix)
                     return Saved(path, None, result, result.notes + notes)
                 draft = staging.drafts / self.path.name
                 notes = clipping_note(self.path, rewrite(source, draft, mix))
@@ -175,9 +175,14 @@ class Edit:
         self.source, self._expected = original, written
         return notes
 
-    def _add_copy(self, drafts: Path, mix: Iterator[np.ndarray]) -> tuple[Path, list[str]]:
-        name = next_beside(self.path, "edited", copy_path(self.path, self.path).suffix).name
-        draft, notes = write_copy(self.path, drafts / name, mix)
+    def _add_copy(
+        self, job: Job, drafts: Path, mix: Iterator[np.ndarray]
+    ) -> tuple[Path, list[str]]:
+        suffix = copy_path(self.path, self.path, sound_track=job.sound_track).suffix
+        draft = drafts / next_beside(self.path, "edited", suffix).name
+        draft, notes = write_copy(
+            self.path, draft, mix, sound_track=job.sound_track, channels=job.channels
+        )
         self._check_unchanged(self.path)
         with file_errors("write", path := self.path.with_name(draft.name)):
             rename(draft, path)
@@ -242,7 +247,7 @@ def _mix(
     """Yield the whole file, with the change to each source in `gains`."""
     wet, dry = dict(result.stems), dict(result.dry or result.stems)
     with ExitStack() as stack:
-        audio = stack.enter_context(_open(result.job.updated(start=None, end=None)))
+        audio = stack.enter_context(_open(result.job.updated(start=None, end=None))).all_channels
         region = stack.enter_context(_open(result.job))
         changes = [
             (stack.enter_context(open_audio(files[source])), weight)
@@ -251,7 +256,7 @@ def _mix(
         ]
         done = 0
         for block in mix_blocks(audio, region, changes, clip=(0, math.inf)):
-            yield audio.widened(block, done)
+            yield block
             done += block.shape[1]
             progress(done / audio.samples)
 

@@ -15,6 +15,7 @@ from ui.options import (
     TIME,
     bleed_option,
     by_source,
+    channel_options,
     listed_by_source,
     neural_option,
     settings_options,
@@ -50,6 +51,7 @@ _MOST_DB = 60
 @neural_option
 @click.option("--start", type=TIME, help="Change nothing before this: seconds, or m:ss.sss.")
 @click.option("--end", type=TIME, help="Change nothing after this.")
+@channel_options
 @click.option("--yes", is_flag=True, help="Replace the file without asking.")
 @click.option("--restore", is_flag=True, help="Put the file back as it was before its last edit.")
 @click.option("--exchange", type=PATH, metavar="DIR", help="The exchange folder, if not the usual.")

@@ -5,14 +5,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 from click.testing import CliRunner
 
 from host_bridge.audio import open_audio
 from host_bridge.audio.channels import parse_channels
 from host_bridge.audio.wav import WavFile
 from host_bridge.jobs.result import load_result
+from host_bridge.jobs.runner import run_job
 from tests.host_bridge.audio.samples import ffmpeg, read_all
-from tests.takes import RATE, assert_sum, read, write_take
+from tests.takes import RATE, assert_sum, quick_job, read, write_take
 from ui.cli import cli
 
 QUICK = "--sources vocals,rest --method nmf --iterations 2 --rank 2"
@@ -33,7 +35,9 @@ def run(line, status=0):
 def film():
     """Write a film with two sound tracks, and return the second."""
     write_take(Path("one.wav"))
-    second = write_take(Path("two.wav"), channels=3, seed=1)
+    second = write_take(Path("two.wav"), channels=3, seed=1) / 100
+    second[:, RATE // 2] = 0.9  # a click
+    soundfile.write("two.wav", second.T, RATE, "FLOAT")
     inputs = "-f lavfi -i testsrc=s=32x32:d=1 -i one.wav -i two.wav -map 0 -map 1 -map 2"
     ffmpeg(*inputs.split(), "-c:a", "pcm_f32le", "film.mov")
     return second
@@ -74,6 +78,37 @@ def test_the_other_channels_are_one_more_stem_and_have_no_say_in_the_rest():
     assert np.array_equal(read(stems["vocals"])[::2], read("pair/vocals.wav"))
     run("separate out/result.json -o again")
     assert np.array_equal(read("again/vocals.wav"), read(stems["vocals"]))
+
+
+@pytest.mark.parametrize(
+    ("line", "copy"),
+    [
+        (f"edit film.mov {QUICK} --keep vocals", "film (edited).mov"),
+        ("clean film.mov --clicks -o out --workers 1", "out/film.mov"),
+    ],
+)
+def test_a_films_copy_differs_only_in_the_chosen_channel_of_the_chosen_track(line, copy):
+    second = film()
+    run(f"{line} --sound-track 2 --channels 2")
+    with open_audio("film.mov", track=0) as old, open_audio(copy, track=0) as new:
+        assert np.array_equal(old.read(0, old.samples), new.read(0, new.samples))
+    with open_audio(copy, track=1) as new:
+        changed = (new.read(0, new.samples) != second).any(axis=1)
+    assert list(changed) == [False, True, False]
+
+
+def test_an_edit_in_place_leaves_the_other_channels_alone():
+    soundfile.write("take.wav", film().T, RATE, "PCM_24")
+    before = soundfile.read("take.wav")[0]
+    run(f"edit take.wav {QUICK} --keep vocals --channels 1,3 --yes")
+    assert list((soundfile.read("take.wav")[0] != before).any(axis=0)) == [True, False, True]
+
+
+def test_a_clips_mix_is_of_the_chosen_track():
+    second = film()
+    job = quick_job("film.mov", sound_track=2, channels=2, end=0.5, clip=[0, 1], gains={"band": 0})
+    mix = read(run_job(job, "out").mix)
+    assert list((mix != second).any(axis=1)) == [False, True, False]
 
 
 def test_karaoke_takes_the_chosen_track():
