@@ -183,9 +183,8 @@ class Window:
         document, layout, table = session.document, self._layout, self.commands
         if document.noises:
             self._areas[sidebar.sources].hide()
-            self._show(
-                layout.sources, removal.controls, session, self.dialog, document.noises[0].key
-            )
+            rows = document.noises[0].key, removal.extra_rows(session)
+            self._show(layout.sources, removal.controls, session, self.dialog, *rows)
             stems = session.fitting.latest
             listed = stems.warnings if stems else (), len(session.places.listed)
             self._show(layout.places, places, session, table, self._workspace.notices, *listed)

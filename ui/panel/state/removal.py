@@ -36,9 +36,15 @@ class Removal:
             document.without_source(source.key) if source else with_noise(document, noise)
         )
 
-    def use_track(self, path: Path) -> None:
-        """Remove the bleed of this track."""
-        self._history.commit(with_noise(self._history.document, "bleed", bleed=(path,)))
+    @property
+    def tracks(self) -> tuple[Path, ...]:
+        source = switched(self._history.document, "bleed")
+        return source.bleed if source else ()
+
+    def add_track(self, path: Path) -> None:
+        """Remove the bleed of this track too."""
+        tracks = tuple(dict.fromkeys((*self.tracks, path)))
+        self._history.commit(with_noise(self._history.document, "bleed", bleed=tracks))
 
     def set_amount(self, amount_db: float) -> None:
         self._history.commit(replace(self._history.document, amount_db=abs(amount_db)), "amount")

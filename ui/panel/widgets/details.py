@@ -142,7 +142,7 @@ class Details:
             form,
             244,
             lambda: self._source.bleed,
-            "Another track, of which this source is the trace",
+            "Other tracks, if this source is what leaks in from them",
             self._asking(
                 "Which track leaks in?",
                 SUFFIXES,

@@ -140,7 +140,11 @@ class Toast(_Float):
         fill, middle = style.ALERT if notice.error else style.NEWS, rect.height / 2
         dpg.bind_item_theme(self._window, self._style.theme(WindowBg=fill))
         form.text(icon, 14, middle, font="icon", colour=colour)
-        form.paragraph(notice.text, 42, middle - tall / 2, room, style.TEXT)
+        text = form.paragraph(notice.text, 42, middle - tall / 2, room, style.TEXT)
+        form.watch(  # once it is drawn, its true height is known
+            lambda: dpg.get_item_rect_size(text)[1] / self._style.scale or tall,
+            lambda now: dpg.configure_item(text, **form.place(42, max(middle - now / 2, 0))),
+        )
         form.icon(icons.CLOSE, Command("", self._notices.dismiss), rect.width - 39, middle - 15)
         if notice.action:
             label, act = notice.action[0], Command("", self._notices.act)

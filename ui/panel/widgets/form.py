@@ -107,10 +107,11 @@ class Form:
 
     def paragraph(
         self, text: Live[str], x: float, y: float, width: float, colour: Colour, font: str = "text"
-    ) -> None:
+    ) -> Any:
         item = dpg.add_text("", **self.place(x, y), wrap=self.style.px(width), color=colour)
         dpg.bind_item_theme(item, self.style.theme(FramePadding=(0, 0)))
         self._labelled(item, text, font, dpg.set_value)
+        return item
 
     def button(
         self,

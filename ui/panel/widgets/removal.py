@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
+from itertools import compress
 
 from host_bridge.display.pictures import COLOURS
 from sepplugin.marks.roles import Noise
@@ -27,16 +28,20 @@ _SWITCHES: dict[Noise, tuple[str, float, str]] = {
 }
 
 
-def has_profile_row(session: Session) -> bool:
-    return session.removal.is_on("steady") or session.removal.has_steady_noise
+def extra_rows(session: Session) -> tuple[bool, bool]:
+    """Say whether there is a row for the noise profile, and one for the tracks that leak in."""
+    removal = session.removal
+    return removal.is_on("steady") or removal.has_steady_noise, removal.is_on("bleed")
 
 
 def height(session: Session) -> float:
-    return 88 + _ROW * (4 + has_profile_row(session)) + 4
+    return 88 + _ROW * (4 + sum(extra_rows(session))) + 4
 
 
-def controls(form: Form, rect: Rect, session: Session, dialog: Dialog, key: int) -> None:
-    """`key` is that of the sound that is marked."""
+def controls(
+    form: Form, rect: Rect, session: Session, dialog: Dialog, key: int, extra: tuple[bool, bool]
+) -> None:
+    """`key` is that of the sound that is marked, and `extra` comes from `extra_rows`."""
     wide = rect.width - 24
     form.text(REMOVAL, 16, 24, font="bold")
     presets_menu(form, session, rect.width - 100)
@@ -46,9 +51,9 @@ def controls(form: Form, rect: Rect, session: Session, dialog: Dialog, key: int)
     form.icon(icons.MORE, Command("The sound's name, role and colour", details), wide - 20, 88)
     y = 88 + _ROW
     _switches(form, session, dialog, y)
-    if has_profile_row(session):
+    for row in compress((_profile, _tracks), extra):
         y += _ROW
-        _profile(form, session, dialog, y, wide)
+        row(form, session, dialog, y, wide)
     _amount(form, session, y + _ROW, wide)
 
     def hearing(title: str, taken_out: bool) -> Command:
@@ -75,7 +80,7 @@ def _switches(form: Form, session: Session, dialog: Dialog, y: float) -> None:
 
     def flip(noise: Noise) -> None:
         if noise == "bleed" and not removal.is_on(noise):
-            browser.open_audio(dialog, "Which track leaks in?", session, removal.use_track)
+            _ask_for_track(session, dialog)
         else:
             removal.flip(noise)
 
@@ -106,6 +111,17 @@ def _profile(form: Form, session: Session, dialog: Dialog, y: float, wide: float
     form.text("Profile", 16, y + 15, font="small", colour=style.MUTED)
     tip = "How the steady noise sounds. Save it, to use it on the next take."
     form.menu(shown, list(choices), lambda choice: choices[choice](), 70, y, wide - 58, tip)
+
+
+def _tracks(form: Form, session: Session, dialog: Dialog, y: float, wide: float) -> None:
+    form.text("Tracks", 16, y + 15, font="small", colour=style.MUTED)
+    form.text(lambda: ", ".join(p.name for p in session.removal.tracks), 70, y + 15, wide - 96)
+    add = Command("Add another track that leaks in", partial(_ask_for_track, session, dialog))
+    form.icon(icons.ADD, add, wide - 20, y)
+
+
+def _ask_for_track(session: Session, dialog: Dialog) -> None:
+    browser.open_audio(dialog, "Which track leaks in?", session, session.removal.add_track)
 
 
 def _amount(form: Form, session: Session, y: float, wide: float) -> None:

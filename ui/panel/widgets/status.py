@@ -42,6 +42,8 @@ def status(form: Form, rect: Rect, workspace: Workspace) -> None:
 def _hint(session: Session) -> str:
     editor = session.editor
     name = f"“{editor.intent.source.name}”"
+    if session.advice.question:
+        return "The stems are least sure of the lit area. Hear it, and say on the left whose it is."
     if session.transport.area_only and editor.selection.area is None:
         return "To hear one area, select a mark or drag out a rectangle with the select tool."
     if editor.tool is Tool.SELECT:
