@@ -70,7 +70,8 @@ def write_page(
         drawn = Figures(mix, stems.start, inks)
         small = len(tracks) * drawn.view.seconds > FULL_QUALITY_SECONDS
         head, foot = _frame(title, mix, stems.start, notes, small=small)
-        with atomically(path) as draft, file_errors("write", path):
+        first_stem = next(iter(stems.paths.values()))
+        with atomically(path, like=first_stem) as draft, file_errors("write", path):
             preview = Path(stack.enter_context(tempfile.TemporaryDirectory()), "preview.mp3")
             with draft.open("w", encoding="utf-8", errors="replace", newline="\n") as page:
                 page.write(head)

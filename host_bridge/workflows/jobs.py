@@ -17,6 +17,7 @@ from host_bridge.library.finding import Places, distinct_names, find_inputs
 from host_bridge.library.stems import result_in
 from host_bridge.neural.models import find_model
 from host_bridge.system.storage import StrPath
+from host_bridge.workflows.originals import LIST_ENDING
 from sepplugin.errors import InputError
 from sepplugin.runtime.progress import Progress, silent, stage
 
@@ -51,7 +52,7 @@ def run_jobs(
 
 
 def _jobs_among(paths: list[Path]) -> list[tuple[str, Path, Path]]:
-    """Return each job's name, file and recording. Files that the jobs use are not jobs."""
+    """Return each job's name, file and recording. What jobs use, or `edit` keeps, is no job."""
     songs, used = {}, set()
     for path in paths:
         with suppress(InputError):  # a bad job fails in its turn
@@ -63,7 +64,7 @@ def _jobs_among(paths: list[Path]) -> list[tuple[str, Path, Path]]:
     return [
         (path.parent.name if path.name == RESULT else path.stem, path, songs.get(path, path))
         for path in paths
-        if path in songs or path not in used
+        if path in songs or not (path in used or path.name.endswith(LIST_ENDING))
     ]
 
 

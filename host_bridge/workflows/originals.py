@@ -33,6 +33,7 @@ from sepplugin.errors import InputError
 from sepplugin.marks import source_key
 
 VERSION = 1
+LIST_ENDING = ".edits.json"
 _BLOCK = 2**18
 
 
@@ -53,7 +54,7 @@ class Originals:
 
     def __init__(self, path: Path, drafts: Path = Path()) -> None:
         self._drafts = drafts
-        self._path, self._list = path, path.with_name(f"{path.name}.edits.json")
+        self._path, self._list = path, path.with_name(path.name + LIST_ENDING)
         self._was_listed = os.path.lexists(self._list)
         self._originals = self._read() if self._was_listed else []
 

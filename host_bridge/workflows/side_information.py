@@ -11,7 +11,7 @@ from host_bridge.audio import AudioWriter, find_format, open_audio
 from host_bridge.jobs.result import RESULT
 from host_bridge.jobs.runner import stem_names
 from host_bridge.jobs.staging import Staging
-from host_bridge.system.storage import file_errors, read_bytes, write_atomically
+from host_bridge.system.storage import atomically, file_errors, read_bytes
 from sepplugin.codec.container import MAX_BYTES
 from sepplugin.codec.decoder import Decoder
 from sepplugin.codec.encoder import Encoded, encode
@@ -35,7 +35,8 @@ def encode_file(
         opened = {source: stack.enter_context(open_audio(path)) for source, path in stems.items()}
         _check_output(output, [mix, *stems.values()], overwrite=overwrite)
         encoded = encode(audio, opened, kbps=kbps, residual=residual, progress=progress)
-    write_atomically(output, encoded.data)
+    with atomically(output, like=mix) as draft, file_errors("write", output):
+        draft.write_bytes(encoded.data)
     notes = [note for file in (audio, *opened.values()) for note in file.notes]
     return replace(encoded, notes=notes + encoded.notes)
 

@@ -58,6 +58,8 @@ def estimate(scene: Scene[np.ndarray]) -> Estimate[np.ndarray]:
     # Where the penalty has shrunk every source to nothing, the marks alone decide.
     images = (sources.clip(0) + 1e-4 * problem.lazy())[:, None, :frames].repeat(widths, axis=3)
     answer = share_out(scene, images, exponent=1, state=sources[:, :frames])
+    if scene.examples:
+        answer.notes.append("Examples have no effect on the method convex, which has no templates.")
     if not problem.pinned.any():
         answer.notes.append(
             "The convex method needs 'dominant' or 'absent' marks of strength 0.5 or more. "

@@ -61,7 +61,7 @@ class Archive:
         """Write the document as it is now, every other member as it was, and the `added` files."""
         with (
             self._opened() as old,
-            atomically(path) as draft,
+            atomically(path, like=self.path) as draft,
             file_errors("write", path),
             ZipFile(draft, "w", strict_timestamps=False) as new,
         ):

@@ -4,9 +4,10 @@ import time
 
 import pytest
 
+from host_bridge.workflows.edit import Edit
 from host_bridge.workflows.jobs import run_jobs
 from tests.host_bridge.library.songs import job, song, visible
-from tests.takes import write_take
+from tests.takes import quick_job, write_take
 
 
 @pytest.fixture
@@ -15,6 +16,12 @@ def verse(tmp_path):
     path = job(tmp_path / "jobs" / "verse.json", song(tmp_path / "a.wav", 1), marks=["marks.json"])
     marks.write_text('{"sources": ["vocals", "band"], "marks": []}')
     return path
+
+
+def test_the_list_of_a_files_originals_is_no_job(verse, tmp_path):
+    write_take(take := verse.with_name("take.wav"), seconds=0.1)
+    Edit(take).save(quick_job(take), {"vocals": 0})
+    assert "failed" not in [outcome.status for outcome in run_jobs(verse.parent, tmp_path / "out")]
 
 
 def run(path, **options):

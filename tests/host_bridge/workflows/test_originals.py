@@ -15,6 +15,7 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 
+from host_bridge.report import write_report
 from host_bridge.workflows.edit import Edit
 from sepplugin import InputError
 from tests.takes import RATE, contents, quick_job, read, write_take
@@ -199,7 +200,7 @@ def test_the_owner_and_attributes_stay_and_a_split_link_is_told(take):
 @posix
 def test_all_that_comes_of_a_private_file_is_private(take):
     take.chmod(0o600)
-    save(take)
+    write_report(save(take).result)
     Edit(take).restore()
     assert [path.name for path in take.parent.rglob("*") if path.stat().st_mode & 0o077] == []
 

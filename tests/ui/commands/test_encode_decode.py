@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -68,3 +69,10 @@ def test_stems_are_replaced_only_on_request():
     np.testing.assert_array_equal(read(stem), first)
     assert run(*decode, "--overwrite").exit_code == 0
     assert (read(stem) != first).any()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs modes")
+def test_the_stems_of_a_private_mix_are_private():
+    Path("mix.wav").chmod(0o600)
+    assert run(*ENCODE, "--kbps=8", "-o", "private.stems").exit_code == 0
+    assert Path("private.stems").stat().st_mode & 0o077 == 0
