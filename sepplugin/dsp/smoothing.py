@@ -1,0 +1,50 @@
+"""Smooth curves and paths through uncertain values."""
+
+import numpy as np
+
+
+def whittaker(
+    values: np.ndarray, weights: np.ndarray, stiffness: np.ndarray | float, order: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Smooth each row of `values`, `(rows, frames)`, real or complex (Eilers 2003).
+
+    The curve x minimises `sum(weights |values - x|^2) + stiffness sum(|diff(x, order)|^2)`, and so
+    carries on through frames of no weight. Also returns each row's log marginal likelihood, up to
+    a constant and a factor, by which stiffnesses can be compared.
+    """
+    from scipy.linalg import cho_solve_banded, cholesky_banded
+
+    rows, frames = values.shape
+    taps = np.diff(np.eye(order + 1), order)[:, 0]
+    penalty = np.zeros((order + 1, 1, frames))
+    for lag in range(order + 1):
+        products = taps[lag:] * taps[: order + 1 - lag]
+        penalty[lag, 0, : frames - lag] = np.convolve(np.ones(frames - order), products)
+    stiffness = np.broadcast_to(stiffness, rows)
+    bands = penalty * stiffness[:, None]
+    bands[0] += weights + 1e-14 * stiffness[:, None]
+    factor = cholesky_banded(bands.reshape(order + 1, -1), lower=True, check_finite=False)
+    weighted = (weights * values).ravel()
+    parts = weighted[:, None].view(weighted.real.dtype)
+    solved = cho_solve_banded((factor, True), parts, check_finite=False)
+    curve = (solved[:, 0] + 1j * solved[:, 1] if parts.shape[1] > 1 else solved).reshape(rows, -1)
+    cost = (weights * abs(values - curve) ** 2).sum(axis=1)
+    cost += stiffness * (abs(np.diff(curve, order)) ** 2).sum(axis=1)
+    volume = 2 * np.log(factor[0]).reshape(rows, -1).sum(axis=1)
+    return curve, (frames - order) * np.log(stiffness) - volume - cost
+
+
+def best_path(scores: np.ndarray, cost: float) -> np.ndarray:
+    """Return the state in each frame that gives the most of `scores`, `(frames, states)`.
+
+    Each step to a neighbouring state has a `cost` (Viterbi 1967, with a distance transform).
+    """
+    ramp = cost * np.arange(scores.shape[1])
+    totals = scores.astype(float)
+    for before, now in zip(totals, totals[1:], strict=False):
+        rising = np.maximum.accumulate(before + ramp) - ramp
+        now += np.maximum(rising, np.maximum.accumulate((before - ramp)[::-1])[::-1] + ramp)
+    path = [totals[-1].argmax()]
+    for before in totals[-2::-1]:
+        path.append((before - abs(ramp - ramp[path[-1]])).argmax())
+    return np.array(path[::-1])
