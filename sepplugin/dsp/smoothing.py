@@ -1,5 +1,7 @@
 """Smooth curves and paths through uncertain values."""
 
+from itertools import pairwise
+
 import numpy as np
 
 
@@ -41,7 +43,7 @@ def best_path(scores: np.ndarray, cost: float) -> np.ndarray:
     """
     ramp = cost * np.arange(scores.shape[1])
     totals = scores.astype(float)
-    for before, now in zip(totals, totals[1:], strict=False):
+    for before, now in pairwise(totals):
         rising = np.maximum.accumulate(before + ramp) - ramp
         now += np.maximum(rising, np.maximum.accumulate((before - ramp)[::-1])[::-1] + ramp)
     path = [totals[-1].argmax()]

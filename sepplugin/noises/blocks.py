@@ -20,8 +20,11 @@ class Crossfaded(Derived):
     block feels its own edge.
     """
 
-    def __init__(self, like: Recording, make: Callable[[int, int], np.ndarray | None]) -> None:
+    def __init__(
+        self, like: Recording, make: Callable[[np.ndarray, int], np.ndarray | None]
+    ) -> None:
         super().__init__(like)
+        self._take = like
         rate = like.sample_rate
         size = min(_SECONDS * rate, max(_LEAST_SECONDS * rate, _MOST_VALUES // like.channels))
         self._overlap = _OVERLAP_SECONDS * rate
@@ -36,7 +39,7 @@ class Crossfaded(Derived):
         return out
 
     def _fade(self, first: int, last: int) -> np.ndarray | None:
-        if (block := self._make(first, last)) is not None:
+        if (block := self._make(self._take.read(first, last), first)) is not None:
             fade = np.linspace(-0.5, 1.5, self._overlap, dtype=np.float32).clip(0, 1)
             if first:
                 block[:, : self._overlap] *= fade

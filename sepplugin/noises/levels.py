@@ -34,7 +34,7 @@ def frame_powers(audio: np.ndarray, stft: Stft) -> tuple[np.ndarray, np.ndarray]
     if audio.shape[1] < stft.size:
         return np.empty((len(audio), 0, hop + 1), np.float32), np.empty(0, int)
     live = sounding(audio, stft.sample_rate)
-    hops = live[: len(live) - len(live) % hop].reshape(-1, hop).all(axis=1)
+    hops = np.min(live[: len(live) - len(live) % hop].reshape(-1, hop), axis=1)
     starts = hop * np.flatnonzero(hops[1:] & hops[:-1])
     frames = sliding_window_view(audio, stft.size, axis=1)[:, starts] * (stft.window * stft.size)
     return power(np.fft.rfft(frames, norm="forward")) + np.float32(1e-20), starts + hop

@@ -6,12 +6,14 @@ from sepplugin.dsp.filters import moving
 from sepplugin.dsp.recording import Recording
 from sepplugin.dsp.stft import Stft
 from sepplugin.dsp.stretches import Stretch
-from sepplugin.marks import Mark
+from sepplugin.marks import Box, Mark, Span, Stroke
 from sepplugin.noises.levels import band_edges, frame_powers
 
 _WINDOW_MS, _SMOOTH = 46.0, 7
 _SHORTEST, _LONGEST, _BESIDE, _AROUND = 0.22, 8.0, 0.25, 10.0
 """Seconds: of a pause, of what is read of it, of the sound beside it, and of the take round it."""
+_LONG, _TALL = 2.5, 16
+"""Seconds that few passing noises last, and the ratio of four octaves."""
 _RANGE = 1e-5
 """Bands that are weaker than this share of the strongest are not judged."""
 
@@ -28,8 +30,31 @@ def stretch(take: Recording, mark: Mark, beside: float = 0.0) -> Stretch:
     return int(first), int(max(first, last))
 
 
-def is_pause(take: Recording, mark: Mark) -> bool:
-    """Judge the time of a mark, at all frequencies, by the seconds around it.
+def band(mark: Mark) -> tuple[float, float]:
+    """Return the lowest and highest frequency of a mark."""
+    if isinstance(mark, Span):
+        return 0.0, np.inf
+    if isinstance(mark, Box):
+        return mark.low, mark.high
+    hertz = [point[1] for point in mark.points]
+    slack = 2 ** (mark.brush_octaves / 2) if isinstance(mark, Stroke) else 1.03
+    return min(hertz) / slack, max(hertz) * slack
+
+
+def meant_band(mark: Mark) -> tuple[float, float]:
+    """Return a mark's band, but all frequencies if it is so tall that it was drawn for them."""
+    low, high = band(mark)
+    return (0.0, np.inf) if high >= _TALL * max(low, 100) else (low, high)
+
+
+def is_bare_band(take: Recording, mark: Mark) -> bool:
+    """Tell whether a long mark lies on noise above or below the music, such as hiss or rumble."""
+    low, high = meant_band(mark)
+    return mark.end - mark.start >= _LONG and high < np.inf and is_pause(take, mark, low, high)
+
+
+def is_pause(take: Recording, mark: Mark, low: float = 0.0, high: float = np.inf) -> bool:
+    """Judge the time of a mark, from `low` to `high` hertz, by the seconds around it.
 
     Nothing may come and go in it. And it must lie at the take's floor or, as passing traffic
     does, be noise with no notes in it that is well under the take's usual level.
@@ -44,8 +69,10 @@ def is_pause(take: Recording, mark: Mark) -> bool:
         return False
     edges = band_edges(spectra.shape[1])
     levels = np.add.reduceat(spectra, edges[:-1], axis=1)
-    heard = levels[own].mean(axis=0) > _RANGE * levels[own].mean(axis=0).max()
-    if not _is_steady(levels[:, heard], own):
+    centre = stft.frequencies[(edges[:-1] + edges[1:]) // 2]
+    strengths = levels[own].mean(axis=0) * (centre >= low) * (centre <= high)
+    heard = strengths > _RANGE * strengths.max()
+    if not heard.any() or not _is_steady(levels[:, heard], own):
         return False
 
     around, _ = _spectra(take, stretch(take, mark, _AROUND), stft)
@@ -55,6 +82,8 @@ def is_pause(take: Recording, mark: Mark) -> bool:
     over = np.sort(_db(levels[own].mean(axis=0) / floor)[heard])
     if over[-max(len(over) // 4, 1) :].mean() < _OVER_FLOOR:
         return True
+    if high < np.inf:
+        return False
     extra = (pause / np.quantile(smooth, 0.1, axis=0))[bins]
     tonal = _db(np.mean(extra / np.exp(moving(np.add, np.log(extra), 15) / 15)))
     return bool(tonal < _TONAL and _db(around.mean(axis=0).sum() / pause.sum()) > _UNDER_USUAL)

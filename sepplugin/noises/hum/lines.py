@@ -8,10 +8,10 @@ from sepplugin.dsp.filters import moving
 from sepplugin.dsp.recording import Recording
 from sepplugin.dsp.stft import Stft
 from sepplugin.learning.templates import Templates
-from sepplugin.marks import Box, Mark, Span, Stroke
+from sepplugin.marks import Mark
 from sepplugin.noises.hum.tracking import Tone
 from sepplugin.noises.levels import example_powers, frame_powers
-from sepplugin.noises.pauses import stretch
+from sepplugin.noises.pauses import band, stretch
 
 _WINDOW_MS, _AROUND_SECONDS = 400.0, 4.0
 _LOWEST_HZ, _MOST_LINES, _MOST_TONES = 25.0, 40, 4
@@ -40,7 +40,7 @@ def under_music(take: Recording, mark: Mark, *, certain: bool) -> list[float]:
     Unless the user is `certain` of hum, the mark must be shaped to a line, hold no more than
     usual, and owe a fair share of that to its strongest line.
     """
-    low, high = _band(mark)
+    low, high = band(mark)
     narrow = high < max(low * 2**_OCTAVES, low + _LEAST_HZ)
     if not certain and mark.end - mark.start < (_LEAST_SECONDS if narrow else _LONG_SECONDS):
         return []
@@ -78,16 +78,6 @@ def on_series(lines: np.ndarray, hertz: float) -> np.ndarray:
     """Tell which `lines` may be harmonics of `hertz`."""
     nearest = np.maximum(np.round(lines / hertz), 1) * hertz
     return abs(lines - nearest) < np.minimum(1.5 + 0.004 * lines, 0.1 * hertz)
-
-
-def _band(mark: Mark) -> tuple[float, float]:
-    if isinstance(mark, Span):
-        return 0.0, np.inf
-    if isinstance(mark, Box):
-        return mark.low, mark.high
-    hertz = [point[1] for point in mark.points]
-    slack = 2 ** (mark.brush_octaves / 2) if isinstance(mark, Stroke) else 1.03
-    return min(hertz) / slack, max(hertz) * slack
 
 
 def _lasting(powers: np.ndarray, hertz: np.ndarray) -> np.ndarray:

@@ -54,8 +54,8 @@ def remove(take: Recording, source: Source, settings: Settings, progress: Progre
     if source.certain:
         removal.notes.append(f"No hum was found, so nothing was removed as {source.name}.")
 
-    def make(start: int, stop: int) -> np.ndarray | None:
-        sound = _hum(take.read(start, stop), take.sample_rate, mains, pointed)
+    def make(audio: np.ndarray, _: int) -> np.ndarray | None:
+        sound = _hum(audio, take.sample_rate, mains, pointed)
         if sound is not None:
             removal.notes.clear()
         return sound
