@@ -13,7 +13,7 @@ from sepplugin.noises.hum.tracking import Tone
 from sepplugin.noises.levels import example_powers, frame_powers
 from sepplugin.noises.pauses import band, stretch
 
-_WINDOW_MS, _AROUND_SECONDS = 400.0, 4.0
+_WINDOW_MS, _AROUND_SECONDS = 400.0, 6.0
 _LOWEST_HZ, _MOST_LINES, _MOST_TONES = 25.0, 40, 4
 _RANGE = 1e-5
 _OCTAVES, _LEAST_HZ, _LEAST_SECONDS, _LONG_SECONDS = 1.5, 200.0, 0.25, 2.5
@@ -38,7 +38,7 @@ def under_music(take: Recording, mark: Mark, *, certain: bool) -> list[float]:
     """Return the lines that run through a mark and on for seconds beyond it, strongest first.
 
     Unless the user is `certain` of hum, the mark must be shaped to a line, hold no more than
-    usual, and owe a fair share of that to its strongest line.
+    usual, and owe a fair share of that to its strongest line, which unlike a note keeps its level.
     """
     low, high = band(mark)
     narrow = high < max(low * 2**_OCTAVES, low + _LEAST_HZ)
@@ -57,9 +57,11 @@ def under_music(take: Recording, mark: Mark, *, certain: bool) -> list[float]:
     first, last = np.array(stretch(take, mark)) - around[0] + [-stft.hop, stft.hop]
     levels = powers[:, inside].sum(axis=1)
     own = levels[(centres >= first) & (centres <= last)]
-    line = 1.5 * lasting[round(lines[0] / hertz[1])]
+    peak = round(lines[0] / hertz[1])
+    least, more = np.quantile(powers[:, max(peak - 3, 0) : peak + 4].max(axis=1), [0.05, 0.35])
     usual = len(own) and own.mean() < _UNUSUAL * np.median(levels)
-    return lines if usual and line > _LEAST_SHARE * own.mean() else []
+    level = more < _UNUSUAL * least
+    return lines if usual and level and 1.5 * lasting[peak] > _LEAST_SHARE * own.mean() else []
 
 
 def tones(lines: Sequence[float]) -> list[Tone]:
