@@ -19,6 +19,11 @@ _STEP_SECONDS = 0.00072
 """Errors are compared by their peaks in steps of this length."""
 _FRAME, _SIDE, _LEAD, _LENGTH = 64, 34, 2, 7
 """In steps: a model's frame, each side of a click, and its own time before and after its peak."""
+_PERIOD_SECONDS, _MOST_VOICES = 0.04, 6
+"""Of the lowest note, and how many oscillators' pulses may alternate."""
+_CLEAREST_DB = 40.0
+"""Past this, prominence only tells how clean the surroundings are."""
+_COARSEST_STEP = 2.0**-13
 _DROPOUT_SECONDS = 0.012
 _HELD_DB = 15.0
 """Live sound does not stand still, so a dropout is all but certain."""
@@ -44,13 +49,13 @@ def find_clicks(audio: np.ndarray, start: int, stop: int, rate: int) -> list[Cli
     measured = (
         _measure(channel, samples, peak, step, rate)
         for channel, samples in enumerate(audio)
-        for peak in _suspects(samples, step)
+        for peak in _suspects(samples, step, round(_PERIOD_SECONDS * rate))
         if start <= peak < stop
     )
     return [click for click in measured if click and click.prominence_db > SUSPECT_DB]
 
 
-def _suspects(samples: np.ndarray, step: int) -> list[int]:
+def _suspects(samples: np.ndarray, step: int, period: int) -> list[int]:
     """Return the samples at which a model of each frame, clicks and all, errs far more than near.
 
     A full model learns to predict a smooth click, which one of two poles can't.
@@ -59,11 +64,31 @@ def _suspects(samples: np.ndarray, step: int) -> list[int]:
     padded = np.pad(samples, (_ORDER, -len(samples) % frame), "reflect")
     frames = sliding_window_view(padded, _ORDER + frame)[::frame]
     sharp, smooth = (_peaks(predict(frames, n).forward[:, _ORDER:], step) for n in (_ORDER, 2))
-    known = np.searchsorted(sharp, [smooth - _LENGTH * step, smooth + _LEAD * step])
-    return [*sharp.tolist(), *smooth[known[0] == known[1]].tolist()]
+    pulses = np.sort(np.concatenate([_pulses(*each, period) for each in (sharp, smooth)]))
+    first, second = (at[_alone(at, pulses, step, step)] for at, _ in (sharp, smooth))
+    return [*first.tolist(), *second[_alone(second, first, _LENGTH * step, _LEAD * step)].tolist()]
 
 
-def _peaks(errors: np.ndarray, step: int) -> np.ndarray:
+def _alone(times: np.ndarray, others: np.ndarray, before: int, after: int) -> np.ndarray:
+    return np.searchsorted(others, times - before) == np.searchsorted(others, times + after)
+
+
+def _pulses(times: np.ndarray, heights: np.ndarray, longest: int) -> np.ndarray:
+    """Return the `times` that are among four alike at even intervals: the periods of a low note."""
+    found = [times[:0]]
+    for apart in range(1, min(_MOST_VOICES + 1, len(times))):
+        first = np.flatnonzero(times[apart:] - times[:-apart] <= longest)
+        run = np.stack([first, first + apart])
+        for _ in range(2):
+            period = times[run[-1]] - times[run[-2]]
+            due, slack = times[run[-1]] + period, 0.02 * period + 3
+            following = np.searchsorted(times, due - slack).clip(max=len(times) - 1)
+            run = np.vstack([run, following])[:, abs(times[following] - due) <= slack]
+        found.append(times[run[:, np.ptp(np.log2(heights[run]), axis=0) < 1.5]].ravel())
+    return np.concatenate(found)
+
+
+def _peaks(errors: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray]:
     errors = abs(errors).reshape(-1, step)
     where = errors.argmax(axis=1)
     peaks = errors[np.arange(len(errors)), where]
@@ -76,7 +101,7 @@ def _peaks(errors: np.ndarray, step: int) -> np.ndarray:
     for side in (np.arange(-_SIDE, -_LEAD), np.arange(_LEAD, _SIDE)):
         usual = np.sort(peaks[at[:, None] + side])[:, len(side) // 2]
         at = at[peaks[at] > usual * 10 ** (SUSPECT_DB / 20) + 1e-6]
-    return at * step + where[at]
+    return at * step + where[at], peaks[at]
 
 
 def _measure(channel: int, samples: np.ndarray, peak: int, step: int, rate: int) -> Click | None:
@@ -92,7 +117,7 @@ def _measure(channel: int, samples: np.ndarray, peak: int, step: int, rate: int)
     forward, backward = (e[0, _ORDER:-_ORDER] ** 2 for e in (model.forward, model.backward))
     sides = np.stack([forward[:side], backward[-side:]]).reshape(2, _SIDE, step)
     peaks = np.sort(sides.max(axis=2))
-    usual, height = peaks[:, _SIDE // 2] + 1e-30, forward[side:-side].max()
+    usual, height = peaks[:, _SIDE // 2] + _rounding(around) ** 2, forward[side:-side].max()
     prominence = _db(height / usual.max())
     if held:
         return Click(channel, first, stop, prominence, prominence + _HELD_DB, dropout=True)
@@ -103,8 +128,14 @@ def _measure(channel: int, samples: np.ndarray, peak: int, step: int, rate: int)
     stop += _reach(backward[centre:][: (_LENGTH + 2) * step], least[1], step) + 4
     repeated = np.clip(_db(peaks.max() / usual.max()) - 8, 0, 16) / 2
     lasting = max((stop - first) / step - 4, 0)
-    score = prominence - repeated - lasting + _sharpness(around, side + _ORDER)
+    score = min(prominence, _CLEAREST_DB) - repeated - lasting + _sharpness(around, side + _ORDER)
     return Click(channel, first, stop, prominence, score)
+
+
+def _rounding(samples: np.ndarray) -> float:
+    """Return the size of the samples' last bit, whose flicker in near silence is no click."""
+    steps = abs(np.diff(samples))
+    return float(steps.min(where=steps > 0, initial=_COARSEST_STEP))
 
 
 def _sharpness(around: np.ndarray, side: int) -> float:
@@ -113,12 +144,17 @@ def _sharpness(around: np.ndarray, side: int) -> float:
     A note's start or end is a change of level from side to side, with no great peak between.
     """
 
-    def crest(signal: np.ndarray) -> tuple[float, float]:
-        low, high = sorted([signal[:side].var() + 1e-14, signal[-side:].var() + 1e-14])
-        return _db(np.ptp(signal[side:-side]) ** 2 / 4 / high), _db(high / low)
+    def crest(signal: np.ndarray, *beside: float) -> float:
+        return _db(np.ptp(signal[side:-side]) ** 2 / 4 / (max(beside) + 1e-14))
 
-    (peak, change), (slope, _) = crest(around), crest(np.diff(around))
-    return (min(slope, 25) - 14) / 2 - max(min(change - 3, 2 * (15 - peak)), 0)
+    slopes = np.diff(around)
+    slope = crest(slopes, slopes[:side].var(), slopes[-side:].var())
+    before, after, ringing = (
+        part.var() + 1e-14 for part in (around[:side], around[-side:], around[-side:][: side // 5])
+    )
+    change = min(abs(_db(after / before)) - 3, 2 * (15 - crest(around, before, after)))
+    rings = min(_db(ringing / before) - 10, 4 * (34 - crest(around, ringing)))
+    return (min(slope, 25) - 14) / 2 - max(change, rings, 0)
 
 
 def _held(samples: np.ndarray, peak: int, longest: int) -> tuple[int, int] | None:

@@ -21,7 +21,7 @@ from sepplugin.settings import Settings
 from sepplugin.sources import Source
 
 _BLOCK_VALUES = 2**19
-_MARGIN_SECONDS = 0.1
+_MARGIN_SECONDS = 0.16
 """More than finding or mending a click reads on either side of it."""
 _EDGE_SECONDS = 0.003
 """Where a take is cut off is no click."""
