@@ -21,7 +21,7 @@ _FRAME, _SIDE, _LEAD, _LENGTH = 64, 34, 2, 7
 """In steps: a model's frame, each side of a click, and its own time before and after its peak."""
 _PERIOD_SECONDS, _MOST_VOICES = 0.04, 6
 """Of the lowest note, and how many oscillators' pulses may alternate."""
-_CLEAREST_DB = 40.0
+_CLEAREST_DB = 46.0
 """Past this, prominence only tells how clean the surroundings are."""
 _COARSEST_STEP = 2.0**-13
 _DROPOUT_SECONDS = 0.012
@@ -127,8 +127,9 @@ def _measure(channel: int, samples: np.ndarray, peak: int, step: int, rate: int)
     first -= _reach(forward[centre::-1][: 2 * lead], least[0], step) + 2
     stop += _reach(backward[centre:][: (_LENGTH + 2) * step], least[1], step) + 4
     repeated = np.clip(_db(peaks.max() / usual.max()) - 8, 0, 16) / 2
-    lasting = max((stop - first) / step - 4, 0)
-    score = min(prominence, _CLEAREST_DB) - repeated - lasting + _sharpness(around, side + _ORDER)
+    steps = (stop - first) / step  # nothing that a microphone hears is over in less than one
+    brevity = np.interp(steps, [0.3, 1, 4, 14], [8, 0, 0, -10])
+    score = min(prominence, _CLEAREST_DB) - repeated + brevity + _sharpness(around, side + _ORDER)
     return Click(channel, first, stop, prominence, score)
 
 

@@ -18,16 +18,15 @@ from scipy.linalg import lapack
 from sepplugin.noises.clicks.finding import Click
 from sepplugin.noises.clicks.prediction import impulse_response, predict, white_noise
 
-CONTEXT_SECONDS = 0.06
+CONTEXT_SECONDS = 0.09
 """The music is learned from this much on each side."""
 
-_ORDER_SECONDS, _MOST_ORDER = 0.0058, 512
+_ORDER_SECONDS, _MOST_ORDER = 0.0116, 512
 _RING_SECONDS, _DECAY_SECONDS = 0.009, 0.0023
 """The longest that a resonance rings, and its longest time constant."""
 _POLES, _ITERATIONS, _MOST_IMPULSES = 4, 10, 512
 _BLOW_SAMPLES = 4
 _SLACK_SECONDS = 0.001
-_UNEXPLAINED = 2.0
 _DEPTH = 5e-4
 """What lies this far under a click is not worth explaining."""
 _RESONANCE_COST = 10.0
@@ -92,8 +91,8 @@ def _ringing(
 ) -> np.ndarray:
     """Return the click whose impulses are among the first `size` samples of the whitened audio.
 
-    The likelihood has many peaks. It is climbed from a burst as long as the click seemed, from a
-    single blow, and, if these leave much unexplained, as at a bad edit, from a longer burst.
+    The likelihood has many peaks. It is climbed from a burst as long as the click seemed, and
+    from a single blow.
     """
     error = error[: size + round(_RING_SECONDS * rate) + len(whitener) - 2]
     slack, times, sizes = round(_SLACK_SECONDS * rate), np.arange(size), abs(error[:size])
@@ -105,11 +104,6 @@ def _ringing(
         return np.zeros(1)
     struck = abs(onset - 0.5) < _BLOW_SAMPLES
     fits = [burst, _likeliest(error, whitener, burst.resonance, allowed * struck, np.ones(1), rate)]
-    if (
-        min(np.mean(fit.remainder[: size + len(whitener)] ** 2) for fit in fits if fit)
-        > _UNEXPLAINED
-    ):
-        fits.append(_likeliest(error, whitener, flat, allowed, _SMOOTHING, rate))
     best = min(filter(None, fits), key=lambda fit: fit.cost + len(fit.active) / 2)
     return np.convolve(best.impulses, best.ringing) if best.cost < error @ error else np.zeros(1)
 
@@ -152,7 +146,7 @@ def _whitener(audio: np.ndarray, size: int, trusted: np.ndarray, rate: int) -> n
     model = predict(audio[None], order, trusted)
     errors = np.hstack([model.forward[0, first - ring : first], model.backward[0, after:][:ring]])
     # A model predicts the samples that it was fitted on better than it will those of the click.
-    return model.whitener[0] / (1.8 * np.median(abs(errors)) + 1e-12)
+    return model.whitener[0] / (2.5 * np.median(abs(errors)) + 1e-12)
 
 
 @dataclass(frozen=True)

@@ -32,11 +32,10 @@ R = TypeVar("R")
 
 def remove(take: Recording, source: Source, settings: Settings, progress: Progress) -> Removal:
     """Mend the marked clicks and, if there is one or the user asked for clicks, all the others."""
-    held = _marked(take, source)
-    marked = list(dict.fromkeys(click for mark in held for click in mark[1]))
-    explained = [mark for mark, _, _ in held if _is_explained(take, mark, held)]
-    suspects = [click for _, _, inside in held for click in inside]
-    chosen = set(marked)
+    marks = [mark for mark in source.marks if judging.may_be_on_click(mark)]
+    inside = [_search(take, [_stretch(take, mark)]) for mark in marks]
+    marked, explained = judging.judge(take, marks, inside, certain=source.certain)
+    suspects, chosen = [click for clicks in inside for click in clicks], set(marked)
     if source.certain or explained:
         searched = _search(take, _stretches(take, source), stage(progress, 0, 0.5))
         chosen.update(judging.convincing(searched, marked, take.sample_rate))
@@ -49,41 +48,10 @@ def remove(take: Recording, source: Source, settings: Settings, progress: Progre
     return Removal(sound, _places(pieces, source.marks, take.sample_rate), explained)
 
 
-_Held = tuple[Mark, list[Click], list[Click]]
-"""A mark, the clicks that it is about, and all the suspects in it."""
-
-
-def _marked(take: Recording, source: Source) -> list[_Held]:
-    marks = [mark for mark in source.marks if judging.may_be_on_click(mark)]
-    inside = [_search(take, [_stretch(take, mark)]) for mark in marks]
-
-    def judge(expected: bool) -> list[_Held]:
-        return [
-            (mark, clicks, suspects)
-            for mark, suspects in zip(marks, inside, strict=True)
-            if (clicks := judging.pointed_at(mark, suspects, expected=expected))
-        ]
-
-    held = judge(source.certain)
-    return judge(True) if any(_is_explained(take, mark, held) for mark, _, _ in held) else held
-
-
-def _is_explained(take: Recording, mark: Mark, held: Sequence[_Held]) -> bool:
-    """A click that has a mark of its own is not what a wide mark around both is about."""
-    clicks = next(clicks for other, clicks, _ in held if other is mark)
-    width = mark.end - mark.start
-    closer = [m for m, _, _ in held if max(2 * (m.end - m.start), judging.CLOSE_SECONDS) < width]
-    times = [click.first / take.sample_rate for click in clicks]
-    own = not all(any(m.start <= time <= m.end for m in closer) for time in times)
-    return own and not judging.holds_more(take, mark, clicks)
-
-
 def _stretch(take: Recording, mark: Mark) -> tuple[int, int]:
     """A marker has no width, and a hand no precision."""
-    slack = max(0.002, (0.02 - (mark.end - mark.start)) / 2)
-    return round((mark.start - slack) * take.sample_rate), round(
-        (mark.end + slack) * take.sample_rate
-    )
+    slack, rate = max(0.002, (0.02 - (mark.end - mark.start)) / 2), take.sample_rate
+    return round((mark.start - slack) * rate), round((mark.end + slack) * rate)
 
 
 def _stretches(take: Recording, source: Source) -> list[tuple[int, int]]:
