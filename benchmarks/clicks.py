@@ -12,7 +12,9 @@ def add_click(
     """Return `audio`, `(channels, samples)`, with a click at the sample `at`."""
     out, time = audio.copy(), np.arange(rate // 100) / rate
     span = out[:, at : at + len(time)]
-    gains = audio.std() * rng.uniform(2, 8) * rng.choice([-1, 1]) * rng.uniform(0.5, 1, (len(out), 1))
+    gains = (
+        audio.std() * rng.uniform(2, 8) * rng.choice([-1, 1]) * rng.uniform(0.5, 1, (len(out), 1))
+    )
     burst = rng.normal(size=span.shape) * np.exp(-time / rng.uniform(1e-4, 8e-4))
     if kind == "mouth":  # a burst through a resonance
         band = rng.uniform(1500, 4500) * np.array([0.7, 1.4])

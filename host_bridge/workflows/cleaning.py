@@ -50,15 +50,17 @@ def clean(
     fields = {"sources": [*sources, REST], "examples": dict.fromkeys(profiled, noise)}
     choice = {"sound_track": sound_track, "channels": channels}
     job = Job.parse({"audio": paths[0]} | fields | choice, name="the options")
+    notes = notes_on_hidden(hidden)
     for profile in job.examples.get("noise", ()):
         _check_profile(profile)
+        notes.append(f"Using {profile.name} as the noise's profile.")
     folders = [folder / each for each in subfolders(paths, takes if keep_folders else ())]
     copies = clean_copies(paths, folders, overwrite, job.sound_track)
     tasks = [
         copy.task(job.updated(audio=path), gain, keep_removed=keep_removed)
         for path, copy in zip(paths, copies, strict=True)
     ]
-    return Batch(workers, scheduler, progress, on_outcome).run(tasks, notes_on_hidden(hidden))
+    return Batch(workers, scheduler, progress, on_outcome).run(tasks, notes)
 
 
 def _check_profile(path: Path) -> None:

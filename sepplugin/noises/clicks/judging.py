@@ -8,7 +8,7 @@ from sepplugin.dsp.recording import Recording, read_padded
 from sepplugin.marks import Box, Mark, Pitch, Span
 from sepplugin.noises.clicks.finding import Click
 
-_WIDEST_SECONDS = 2.0
+_WIDEST_SECONDS = 1.5
 """A mark that is wider is on something else, or on a whole passage."""
 _CLOSE_SECONDS = 0.25
 """A mark that is no wider has no room for anything but its click."""
@@ -79,7 +79,9 @@ def _pointed_at(mark: Mark, suspects: Sequence[Click], expected: bool) -> list[C
     return [c for c in suspects if c.score_db >= max(least - 6 * expected, best - 10)]
 
 
-def _holds_more(take: Recording, mark: Mark, clicks: Sequence[Click], marks: Sequence[Mark]) -> bool:
+def _holds_more(
+    take: Recording, mark: Mark, clicks: Sequence[Click], marks: Sequence[Mark]
+) -> bool:
     """Tell whether, beside its `clicks`, a band is louder in `mark` than in a second each side.
 
     What lies in the source's other `marks` is noise too, and so no measure.

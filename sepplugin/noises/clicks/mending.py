@@ -21,7 +21,7 @@ from sepplugin.noises.clicks.prediction import impulse_response, predict, white_
 CONTEXT_SECONDS = 0.09
 """The music is learned from this much on each side."""
 
-_ORDER_SECONDS, _MOST_ORDER = 0.0116, 512
+_ORDER_SECONDS, _LEAST_ORDER, _MOST_ORDER = 0.0116, 8, 512
 _RING_SECONDS, _DECAY_SECONDS = 0.009, 0.0023
 """The longest that a resonance rings, and its longest time constant."""
 _POLES, _ITERATIONS, _MOST_IMPULSES = 4, 10, 512
@@ -29,6 +29,7 @@ _BLOW_SAMPLES = 4
 _SLACK_SECONDS = 0.001
 _DEPTH = 5e-4
 """What lies this far under a click is not worth explaining."""
+_DIED_AWAY = 1e-4
 _RESONANCE_COST = 10.0
 """In twice the log likelihood."""
 _SMOOTHING = np.hanning(7)[1:-1]
@@ -39,15 +40,17 @@ def mend(
 ) -> tuple[int, np.ndarray]:
     """Take one disturbance out of `audio`. Return its first sample and its waveform.
 
-    `clicks` are what it is in each channel that shows it, and `trusted` is false at other ones.
-    A channel is given the waveform that the clearest one holds, at a level of its own, wherever
-    that is all that it needs.
+    `clicks` are what it is in each channel that shows it, and `trusted` is false at other ones
+    and past the take's ends. A channel is given the waveform that the clearest one holds, at a
+    level of its own, wherever that is all that it needs.
     """
     slack = round(_SLACK_SECONDS * rate)
     first, stop = min(c.first for c in clicks) - slack, max(c.stop for c in clicks) + slack
     context, ring = round(CONTEXT_SECONDS * rate), round(_RING_SECONDS * rate)
     around = slice(first - context, stop + context)
     size, trusted = stop - first, trusted[around].copy()
+    before, after = context - int(trusted.argmax()), context - int(trusted[::-1].argmax())
+    order = max(min(round(_ORDER_SECONDS * rate), _MOST_ORDER, before), _LEAST_ORDER)
     trusted[context : context + size + ring // 3] = False
     shown: dict[int, Click] = {}
     for each in sorted(clicks, key=lambda c: (c.dropout, c.prominence_db), reverse=True):
@@ -57,13 +60,16 @@ def mend(
         samples, click = audio[channel, around], shown.get(channel)
         if click and click.dropout:
             gap = click.first - around.start, click.stop - around.start
-            found = _missing(samples, *gap, _whitener(samples, size, trusted, rate))
+            found = _missing(samples, *gap, _whitener(samples, size, trusted, order, ring))
             out[channel, click.first - first :][: len(found)] = found
             continue
         height = np.ptp(samples[context - 1 : context + size])
         floor = _DEPTH * height * white_noise(len(samples))
-        whitener = _whitener(samples + floor, size, trusted, rate)
-        error = np.convolve(samples[context - len(whitener) + 1 :], whitener, "valid")
+        whitener = _whitener(samples + floor, size, trusted, order, ring)
+        error = np.convolve(
+            samples[context - order : context + size + ring + order], whitener, "valid"
+        )
+        error[size + max(after, 0) :] = 0
         if clearest is not None:
             level, enough = _level(error, np.convolve(whitener, clearest), size)
             if enough or not click:
@@ -73,8 +79,9 @@ def mend(
             found = _ringing(error, whitener, size, height**2 / 9, rate)
             out[channel, : len(found)] = found
             clearest = out[channel] if clearest is None else clearest
-    piece = out.astype(np.float32)
-    audio[:, first : stop + ring] -= piece
+    sizes = abs(out).max(axis=0)
+    piece = out[:, : np.flatnonzero(sizes >= _DIED_AWAY * sizes.max())[-1] + 1].astype(np.float32)
+    audio[:, first : first + piece.shape[1]] -= piece
     return first, piece
 
 
@@ -139,9 +146,10 @@ def _missing(audio: np.ndarray, first: int, stop: int, whitener: np.ndarray) -> 
     return fit.impulses if fit else np.zeros(1)
 
 
-def _whitener(audio: np.ndarray, size: int, trusted: np.ndarray, rate: int) -> np.ndarray:
+def _whitener(
+    audio: np.ndarray, size: int, trusted: np.ndarray, order: int, ring: int
+) -> np.ndarray:
     """Return the filter that makes the music around `size` middle samples white, of unit power."""
-    ring, order = round(_RING_SECONDS * rate), min(round(_ORDER_SECONDS * rate), _MOST_ORDER)
     first, after = (len(audio) - size) // 2, (len(audio) + size) // 2 + ring // 3
     model = predict(audio[None], order, trusted)
     errors = np.hstack([model.forward[0, first - ring : first], model.backward[0, after:][:ring]])

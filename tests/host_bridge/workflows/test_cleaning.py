@@ -6,7 +6,7 @@ from click.testing import CliRunner
 import host_bridge
 from host_bridge.workflows.clean_copies import clean_copies
 from sepplugin import InputError
-from tests.sepplugin.noises.clicking import RATE, add_click, chord
+from tests.sepplugin.noises.clicks.chord import RATE, chord
 from tests.takes import contents, read
 from ui.cli import cli
 
@@ -17,7 +17,7 @@ TICK = RATE // 2
 def write(path, subtype=None, clicked=True):
     audio = MUSIC.copy()
     if clicked:
-        add_click("tick", audio, TICK / RATE, None)
+        audio[1, TICK] += 2 * MUSIC.std()
     path.parent.mkdir(exist_ok=True)
     with soundfile.SoundFile(path, "w", RATE, 2, subtype) as file:
         file.title = "Take 7"
@@ -59,6 +59,19 @@ def test_an_amount_leaves_that_much_and_the_removed_sound_is_the_difference(tmp_
     copy, removed = host_bridge.clean(take, tmp_path / "out", **options)[0].files
     assert left_of_tick(copy) == pytest.approx(10 ** (-12 / 20), abs=0.01)
     np.testing.assert_allclose(read(copy) + read(removed), read(take), atol=1e-6)
+
+
+@pytest.mark.parametrize("profiled", [False, True])
+def test_with_no_choice_or_with_a_profile_hum_and_hiss_go_too(tmp_path, profiled):
+    time, rng = np.arange(6 * 16000) / 16000, np.random.default_rng(0)
+    noise = 0.02 * np.sin(2 * np.pi * 50 * time) + rng.normal(0, 0.005, len(time))
+    music = chord(6, rate=16000)[0] * np.maximum(np.sin(np.pi * time), 0)
+    soundfile.write(take := tmp_path / "a.wav", music + noise, 16000, "FLOAT")
+    soundfile.write(room := tmp_path / "room.wav", noise[::-1], 16000, "FLOAT")
+    options = {"hum": True, "noise": room} if profiled else {}
+    (outcome,) = host_bridge.clean(take, tmp_path / "out", **options)
+    assert np.std(read(outcome.files[0])[0] - music) < 0.003
+    assert ("room.wav" in outcome.notes[-1]) == profiled
 
 
 def test_a_channel_that_is_not_chosen_keeps_its_click(tmp_path):
