@@ -125,7 +125,9 @@ def picture() -> None:
         cost(*_clean(take, out))
         for axis, title, path in zip(axes, ("The take", "Cleaned"), (take, out), strict=True):
             audio = read(path)[0, : 8 * RATE]
-            axis.specgram(audio, 2048, RATE, noverlap=1792, cmap="magma", vmin=-115, vmax=-45)
+            axis.specgram(
+                audio, NFFT=2048, Fs=RATE, noverlap=1792, cmap="magma", vmin=-115, vmax=-45
+            )
             axis.set(title=title, xlabel="Seconds", ylabel="Hz", ylim=(0, 5000))
 
 
