@@ -149,6 +149,10 @@ class PartFit:
         )
         self.findings |= {"warm": self._warm, "refits": self._refits.to_list()}
         yield from stretches.crossfaded(pieces, len(plan), overlap)
+        if (memory := self._memory) and self._states is None:
+            # The blocks are too many to remember, so a preview starts as they did.
+            memory.setup, memory.digest, memory.marks = self._setup(), b"", self._marks
+            memory.refits, memory.states = self._refits, {((0, recording.samples),): excerpts}
         if doubted := self.findings.get("doubted"):
             self.notes.append(note_on_doubts([self._marks.marks[i] for i in doubted]))
 

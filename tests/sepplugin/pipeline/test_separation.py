@@ -76,3 +76,13 @@ def test_a_preview_is_near_to_the_refit_and_leaves_it_unchanged():
     np.testing.assert_array_equal(stems, refit(False)[1])
     assert first == 8 * RATE and not quick[0, :, 3 * RATE // 2 : 5 * RATE // 2].round(6).any()
     assert sdr(stems[:, :, first : first + quick.shape[2]], quick) > 10
+
+
+def test_a_region_too_long_to_remember_is_previewed_too(monkeypatch):
+    monkeypatch.setattr("sepplugin.pipeline.parts._REMEMBERED_BLOCKS", 1)
+    options = {"mix": np.tile(MIX, 5), "memory": Memory(), "settings": Settings(block_seconds=10)}
+    run(BOXES[:4], **options)
+    first, quick = separation(BOXES[:5], **options).preview(9)
+    stems, findings = run(BOXES[:5], **options)
+    assert not findings["warm"]
+    assert sdr(stems[:, :, first : first + quick.shape[2]], quick) > 10
