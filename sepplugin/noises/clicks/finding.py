@@ -128,7 +128,7 @@ def _measure(channel: int, samples: np.ndarray, peak: int, step: int, rate: int)
     stop += _reach(backward[centre:][: (_LENGTH + 2) * step], least[1], step) + 4
     repeated = np.clip(_db(peaks.max() / usual.max()) - 8, 0, 16) / 2
     steps = (stop - first) / step  # nothing that a microphone hears is over in less than one
-    brevity = np.interp(steps, [0.3, 1, 4, 14], [8, 0, 0, -10])
+    brevity = np.interp(steps, [0.3, 1, 4, 7, 14], [8, 0, 0, -3, -17])
     score = min(prominence, _CLEAREST_DB) - repeated + brevity + _sharpness(around, side + _ORDER)
     return Click(channel, first, stop, prominence, score)
 

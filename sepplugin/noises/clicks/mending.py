@@ -30,8 +30,8 @@ _SLACK_SECONDS = 0.001
 _DEPTH = 5e-4
 """What lies this far under a click is not worth explaining."""
 _DIED_AWAY = 1e-4
-_RESONANCE_COST = 10.0
-"""In twice the log likelihood."""
+_RESONANCE_COST, _SETTLED = 10.0, 5.0
+"""In twice the log likelihood: what a resonance must gain, and a step that ends the search."""
 _SMOOTHING = np.hanning(7)[1:-1]
 
 
@@ -127,7 +127,7 @@ def _likeliest(
     fits: list[_Posterior] = []
     while fit := _Posterior.of(error, whitener, resonance, ring, variances):
         fits.append(fit)
-        if len(fits) == _ITERATIONS or (len(fits) > 3 and abs(fit.cost - fits[-2].cost) < 0.5):
+        if len(fits) == _ITERATIONS or (len(fits) > 3 and abs(fit.cost - fits[-2].cost) < _SETTLED):
             break
         resonance, variances = fit.improved(smoothing, radius if len(fits) > 1 else None)
     return min(fits, key=lambda fit: fit.cost, default=None)
