@@ -5,11 +5,12 @@ import pytest
 import soundfile
 
 from host_bridge.jobs.job import Job
+from sepplugin import InputError
 from sepplugin.evaluation.metrics import sdr
 from sepplugin.marks import Box
 from tests.host_bridge.display.sounds import RATE, tone
 from tests.ui.panel.waiting import settle, until
-from ui.panel.marking.presets import REMOVAL
+from ui.panel.marking.presets import DIALOGUE, REMOVAL
 from ui.panel.state.opening import OpenedJob
 from ui.panel.state.transport import Hearing
 
@@ -112,3 +113,41 @@ def test_the_bleed_of_each_chosen_track_is_taken_out(workspace, tmp_path):
     session.places.choose(0)
     session.places.put_back()
     assert not session.removal.is_on("bleed")
+
+
+def talk(seed):
+    """Return words with pauses between them and much sound above 4.5 kHz, and hiss."""
+    times = np.arange(6 * RATE) / RATE
+    phase = 2 * np.pi * np.cumsum(170 + 30 * np.sin(2 * times + seed)) / RATE
+    voice = sum(0.02 * np.sin(n * phase) for n in range(1, 36))
+    hiss = np.random.default_rng(seed).normal(0, 0.01, len(times))
+    return voice * np.sin(np.pi * (times - 1.5)).clip(0) ** 2, hiss
+
+
+def test_dialogue_takes_out_hiss_and_hum_and_leaves_the_top_of_the_voice(workspace, tmp_path):
+    voice, hiss = talk(0)
+    take = voice + hiss + tone(50, 6, harmonics=3) / 10
+    session = removing(workspace, tmp_path / "take.wav", take)
+    session.use_preset(DIALOGUE)
+    assert not settle(workspace)
+    assert {"hum", "steady"} <= {place.noise for place in session.places.listed}
+    assert sdr(voice, left(session)) > sdr(voice, take) + 10
+    top = [np.fft.rfft(audio)[6 * 4500 : 6 * 5500] for audio in (voice, left(session))]
+    assert np.linalg.norm(top[1]) == pytest.approx(np.linalg.norm(top[0]), rel=0.1)
+
+
+def test_a_noise_profile_is_saved_and_used_on_the_next_take(workspace, tmp_path):
+    session = removing(workspace, tmp_path / "first.wav", sum(talk(0)))
+    with pytest.raises(InputError, match="No steady noise"):
+        session.removal.save_profile(tmp_path / "room")
+    session.removal.flip("steady")
+    assert not settle(workspace)
+    session.removal.save_profile(tmp_path / "room")
+    assert not settle(workspace)
+    assert soundfile.read(tmp_path / "room.wav")[0].std() == pytest.approx(0.01, rel=0.15)
+    voice, hiss = talk(1)
+    session = removing(workspace, tmp_path / "second.wav", voice + hiss)
+    session.removal.use_profile(tmp_path / "room.wav")
+    assert not settle(workspace)
+    assert session.keeper.job.examples == {"steady noise": (tmp_path / "room.wav",)}
+    assert sdr(voice, left(session)) > sdr(voice, voice + hiss) + 4
