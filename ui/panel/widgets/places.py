@@ -10,7 +10,7 @@ from ui.panel.state.session import Session
 from ui.panel.state.stems import Place
 from ui.panel.widgets import icons, style
 from ui.panel.widgets.commands import Commands
-from ui.panel.widgets.form import Command, Form
+from ui.panel.widgets.form import Command, Form, Live
 from ui.panel.widgets.layout import Rect
 
 _HEAD, _ROW, _FOOT, _LINE = 34, 22, 40, 14
@@ -57,10 +57,13 @@ def places(
             lambda y: dpg.configure_item(thumb, **form.place(wide + 16, y)),
         )
     y, third = rect.height - _FOOT + 4, (wide - 8) / 3
-    for index, label in enumerate(("Before", "After", "Put back")):
-        form.button(
-            label, commands[label.lower()], 12 + index * (third + 4), y, third, 28, on="lit"
-        )
+    labels: dict[str, Live[str]] = {
+        "before": "Before",
+        "after": lambda: "Taken out" if session.transport.mixer.taken_out else "After",
+        "put back": "Put back",
+    }
+    for index, (name, label) in enumerate(labels.items()):
+        form.button(label, commands[name], 12 + index * (third + 4), y, third, 28, on="lit")
 
 
 def _warnings(
