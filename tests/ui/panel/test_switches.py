@@ -90,11 +90,12 @@ def test_a_place_that_was_put_back_goes_when_it_is_marked_again(workspace, tmp_p
 def test_in_a_long_take_each_new_box_is_heard_first_and_the_earlier_ones_stay(
     workspace, tmp_path, monkeypatch
 ):
-    times = 3.0, 33.0
+    times = 3.0, 31.0, 33.0
     session = removing(workspace, tmp_path / "take.wav", clicking(music(36), times))
     monkeypatch.setattr(session.fitting, "_submit", lambda: None)  # the whole never comes
-    for count, time in enumerate(times, 1):
-        session.edit(document := session.document.with_marks([box(time)]))
+    session.edit(session.document.with_changed(session.document.unwanted.key, only_marked=True))
+    for count, new in (1, times[:1]), (3, times[1:]):
+        session.edit(document := session.document.with_marks(map(box, new)))
         until(workspace, lambda: session.places.listed[count - 1 :])  # noqa: B023
         assert (session.fitting.stems, session.fitting.preview.document) == (None, document)
         assert mended(session, times) == [*times[:count]]

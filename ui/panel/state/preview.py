@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -54,15 +55,14 @@ def preview_removal(document: Document, mix: Sound, old: Stems | None) -> Stems 
 
     So what the earlier marks did stays, however far away those are. `None` after any other edit.
     """
-    before = replace(document, marks=document.marks[:-1])
     done = old.document if old else replace(document, marks=())
-    if not document.marks or document.marks[-1] in done.marks:
+    newest = _newest(document.marks, done.marks)
+    if not newest or replace(done, marks=document.marks).fit_inputs != document.fit_inputs:
         return None
-    if replace(done, marks=before.marks).fit_inputs != before.fit_inputs:
-        return None
+    before = replace(document, marks=document.marks[: -len(newest)])
     fresh = document.as_marks().marks[len(before.as_marks().marks) :]
-    start = max(fresh[0].start - _AROUND_SECONDS, mix.start)
-    end = min(fresh[0].end + _AROUND_SECONDS, mix.end)
+    start = max(min(mark.start for mark in fresh) - _AROUND_SECONDS, mix.start)
+    end = min(max(mark.end for mark in fresh) + _AROUND_SECONDS, mix.end)
     if not 0 < end - start < _LONGEST_MARK_SECONDS + 2 * _AROUND_SECONDS:
         return None
     first, stop = mix.sample(start), mix.sample(end)
@@ -86,6 +86,17 @@ def preview_removal(document: Document, mix: Sound, old: Stems | None) -> Stems 
         places += places_in(separation.findings, document)
     stems = _with_passage(document, mix, old, first, passage)
     return replace(stems, places=tuple(sorted(places, key=lambda place: place.start)))
+
+
+def _newest(marks: Sequence[Mark], done: Sequence[Mark]) -> list[Mark]:
+    """Return the last marks, if they are not `done`. A click of the wand can make several."""
+
+    def belongs(mark: Mark) -> bool:
+        last = marks[-1]
+        alike = (mark.source, mark.claim) == (last.source, last.claim)
+        return alike and abs(mark.start - last.start) < _AROUND_SECONDS and mark not in done
+
+    return list(takewhile(belongs, reversed(marks)))
 
 
 def _removal(document: Document, take: Clip, marks: Sequence[Mark], start: float) -> "Separation":

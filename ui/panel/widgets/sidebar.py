@@ -121,15 +121,15 @@ def _card(
 
 
 def _about(session: Session, source: Source) -> str:
-    """Return what the source was taken for, or will be, and a few more facts."""
+    """Return what the source was taken for, or will be, and as many more facts as fit."""
     stems = session.fitting.stems
     expected = [source.noise or source.role or guess_role(source.name)]
     roles = stems.roles.get(source.key, expected) if stems else expected
     facts = [role for role in roles if role not in ("anything", source.name.lower())]
+    facts += ["fx"] * bool(source.fx) + ["guided"] * bool(source.guide or source.examples)
     if stems and source.key in stems.pan:
         percent = round(100 * stems.pan[source.key])
         facts.append("centre" if abs(percent) < 5 else f"pan {abs(percent)}{'LR'[percent > 0]}")
     else:
         facts.append(counted(session.document.mark_counts[source.name], "mark"))
-    facts += ["fx"] * bool(source.fx) + ["guided"] * bool(source.guide or source.examples)
-    return " · ".join(facts)
+    return " · ".join(facts[: max(2, len(facts) - 1)])
