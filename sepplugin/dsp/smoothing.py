@@ -1,6 +1,6 @@
 """Smooth curves and paths through uncertain values."""
 
-from itertools import pairwise
+from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 
@@ -10,30 +10,31 @@ def whittaker(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Smooth each row of `values`, `(rows, frames)`, real or complex (Eilers 2003).
 
-    The curve x minimises `sum(weights |values - x|^2) + stiffness sum(|diff(x, order)|^2)`, and so
-    carries on through frames of no weight. Also returns each row's log marginal likelihood, up to
-    a constant and a factor, by which stiffnesses can be compared.
+    The curve x minimises `sum(weights |values - x|^2) + sum(stiffness |diff(x, order)|^2)`, and so
+    carries on through frames of no weight. `stiffness` is one number, one for each row, or one for
+    each row and difference. Also returns each row's log marginal likelihood, up to a constant and
+    a factor, by which stiffnesses can be compared.
     """
     from scipy.linalg import cho_solve_banded, cholesky_banded
 
     rows, frames = values.shape
     taps = np.diff(np.eye(order + 1), order)[:, 0]
-    penalty = np.zeros((order + 1, 1, frames))
-    for lag in range(order + 1):
-        products = taps[lag:] * taps[: order + 1 - lag]
-        penalty[lag, 0, : frames - lag] = np.convolve(np.ones(frames - order), products)
-    stiffness = np.broadcast_to(stiffness, rows)
-    bands = penalty * stiffness[:, None]
-    bands[0] += weights + 1e-14 * stiffness[:, None]
+    stiffness = np.reshape(stiffness, (-1, 1)) if np.ndim(stiffness) < 2 else np.asarray(stiffness)
+    bands = np.zeros((order + 1, rows, frames))
+    for first, last in combinations_with_replacement(range(order + 1), 2):
+        bands[last - first, :, first : first + frames - order] += (
+            taps[first] * taps[last] * stiffness
+        )
+    bands[0] += weights + 1e-14 * stiffness.max(axis=1, keepdims=True)
     factor = cholesky_banded(bands.reshape(order + 1, -1), lower=True, check_finite=False)
     weighted = (weights * values).ravel()
     parts = weighted[:, None].view(weighted.real.dtype)
     solved = cho_solve_banded((factor, True), parts, check_finite=False)
     curve = (solved[:, 0] + 1j * solved[:, 1] if parts.shape[1] > 1 else solved).reshape(rows, -1)
     cost = (weights * abs(values - curve) ** 2).sum(axis=1)
-    cost += stiffness * (abs(np.diff(curve, order)) ** 2).sum(axis=1)
+    cost += (stiffness * abs(np.diff(curve, order)) ** 2 - np.log(stiffness)).sum(axis=1)
     volume = 2 * np.log(factor[0]).reshape(rows, -1).sum(axis=1)
-    return curve, (frames - order) * np.log(stiffness) - volume - cost
+    return curve, -volume - cost
 
 
 def best_path(scores: np.ndarray, cost: float) -> np.ndarray:

@@ -18,7 +18,7 @@ _LOWEST_HZ, _MOST_LINES, _MOST_TONES = 25.0, 40, 4
 _RANGE = 1e-5
 _OCTAVES, _LEAST_HZ, _LEAST_SECONDS, _LONG_SECONDS = 1.5, 200.0, 0.25, 2.5
 """A mark on a line is no higher than one of the first two, or else it is long."""
-_LEAST_SHARE, _UNUSUAL = 0.05, 3.0
+_LEAST_SHARE, _UNUSUAL = 0.03, 3.0
 
 
 def in_pause(take: Recording, mark: Mark) -> list[float]:
@@ -44,24 +44,21 @@ def under_music(take: Recording, mark: Mark, *, certain: bool) -> list[float]:
     narrow = high < max(low * 2**_OCTAVES, low + _LEAST_HZ)
     if not certain and mark.end - mark.start < (_LEAST_SECONDS if narrow else _LONG_SECONDS):
         return []
-    stft, around = Stft.for_rate(take.sample_rate, _WINDOW_MS), stretch(take, mark, _AROUND_SECONDS)
-    powers, centres = frame_powers(take.read(*around), stft)
-    if not len(centres):
+    powers, hertz, held = _around(take, mark)
+    if not len(powers) or not (certain or held):
         return []
-    hertz, powers = stft.frequencies, powers.mean(axis=0)
-    inside = (hertz > low - hertz[1]) & (hertz < high + hertz[1])
     lasting = _lasting(powers, hertz)
     lines = [line for line in _lines(lasting[None], hertz, 6.0) if low <= line <= high]
     if certain or not lines:
         return lines
-    first, last = np.array(stretch(take, mark)) - around[0] + [-stft.hop, stft.hop]
-    levels = powers[:, inside].sum(axis=1)
-    own = levels[(centres >= first) & (centres <= last)]
     peak = round(lines[0] / hertz[1])
     least, more = np.quantile(powers[:, max(peak - 3, 0) : peak + 4].max(axis=1), [0.05, 0.35])
-    usual = len(own) and own.mean() < _UNUSUAL * np.median(levels)
-    level = more < _UNUSUAL * least
-    return lines if usual and level and 1.5 * lasting[peak] > _LEAST_SHARE * own.mean() else []
+    return lines if more < _UNUSUAL * least and lasting[peak] > _LEAST_SHARE * held else []
+
+
+def holds_the_usual(take: Recording, mark: Mark) -> bool:
+    """Tell whether a mark holds about what its band does in the seconds around it."""
+    return bool(_around(take, mark)[2])
 
 
 def tones(lines: Sequence[float]) -> list[Tone]:
@@ -80,6 +77,18 @@ def on_series(lines: np.ndarray, hertz: float) -> np.ndarray:
     """Tell which `lines` may be harmonics of `hertz`."""
     nearest = np.maximum(np.round(lines / hertz), 1) * hertz
     return abs(lines - nearest) < np.minimum(1.5 + 0.004 * lines, 0.1 * hertz)
+
+
+def _around(take: Recording, mark: Mark) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return `(frames, bins)` round a mark, the bins in hertz, and its power if that is usual."""
+    stft, around = Stft.for_rate(take.sample_rate, _WINDOW_MS), stretch(take, mark, _AROUND_SECONDS)
+    powers, centres = frame_powers(take.read(*around), stft)
+    hertz, powers, (low, high) = stft.frequencies, powers.mean(axis=0), band(mark)
+    levels = powers[:, (hertz > low - hertz[1]) & (hertz < high + hertz[1])].sum(axis=1)
+    first, last = np.array(stretch(take, mark)) - around[0] + [-stft.hop, stft.hop]
+    own = levels[(centres >= first) & (centres <= last)]
+    usual = len(own) and own.mean() < _UNUSUAL * np.median(levels)
+    return powers, hertz, float(own.mean()) if usual else 0.0
 
 
 def _lasting(powers: np.ndarray, hertz: np.ndarray) -> np.ndarray:

@@ -12,8 +12,10 @@ a profile. A tone that holds its pitch and its phase for many seconds can't be t
 
 import numpy as np
 
+from sepplugin.dsp.lazy import Difference
 from sepplugin.dsp.recording import Recording
 from sepplugin.marks import Mark
+from sepplugin.marks.roles import named_noise
 from sepplugin.noises.blocks import Crossfaded
 from sepplugin.noises.hum import lines
 from sepplugin.noises.hum.bands import Bands
@@ -44,8 +46,10 @@ def remove(take: Recording, source: Source, settings: Settings, progress: Progre
                 mains = True
         elif found := lines.under_music(take, mark, certain=source.certain):
             on_lines.append(mark)
-            low = np.array([line for line in found if line < _HIGHEST_MAINS_LINE])
-            mains |= any(lines.on_series(low, tone.hertz).any() for tone in MAINS)
+            mains |= _on_mains([line for line in found if line < _HIGHEST_MAINS_LINE])
+        elif named_noise(source.name) == "hum" and lines.holds_the_usual(take, mark):
+            on_lines.append(mark)
+            mains = True
         pointed += [found] * bool(found)
     if not (mains or pointed):
         return Removal()
@@ -64,8 +68,9 @@ def remove(take: Recording, source: Source, settings: Settings, progress: Progre
     shares = {id(mark): _shares(take, removal.sound, mark) for mark in (*pauses, *on_lines)}
     if not (source.certain or source.examples or any(taken for taken, _ in shares.values())):
         return Removal()
+    left = Difference(take, [removal.sound])
     removal.explained = [
-        *(mark for mark in pauses if shares[id(mark)][1] < _NOTHING_LEFT),
+        *(m for m in pauses if shares[id(m)][1] < _NOTHING_LEFT or not is_pause(left, m)),
         *(mark for mark in on_lines if shares[id(mark)][0]),
     ]
     return removal
@@ -87,15 +92,26 @@ def _hum(
     def is_new(line: float) -> bool:
         return all(abs(line - taken) > 2 + 0.001 * line for taken in fundamentals)
 
-    if mains:
-        subtract(*MAINS)
     tried = list[Tone]()
-    for found in pointed:
+
+    def subtract_new(found: list[float]) -> None:
         for tone in lines.tones([line for line in found if is_new(line)]):
             if all(abs(tone.hertz - other.hertz) > other.reach / 2 for other in tried):
                 tried.append(tone)
                 subtract(tone)
+
+    for found in pointed:  # else the mains might claim some of a stronger tone's harmonics
+        if not _on_mains(found[:1]):
+            subtract_new([line for line in found if not _on_mains([line])])
+    if mains:
+        subtract(*MAINS)
+    for found in pointed:
+        subtract_new(found)
     return bands.taken()
+
+
+def _on_mains(found: list[float]) -> bool:
+    return any(lines.on_series(np.array(found), tone.hertz).any() for tone in MAINS)
 
 
 def _shares(take: Recording, hum: Recording, mark: Mark) -> tuple[float, float]:

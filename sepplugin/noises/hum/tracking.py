@@ -13,6 +13,8 @@ from sepplugin.noises.hum.bands import HOP, Bands, from_frames, to_frames, turn
 _FIRST_HARMONICS = 48
 _SPANS = ([40, 80, 160], [1000] * 3)
 """Frames over which an amplitude is taken to be constant, in two rounds of the phase lock."""
+_JUMP = 0.3
+"""Radians from one frame to the next that are no drift."""
 _HIGH_RIDGE = 2.5
 _STANDS_OUT, _CLEAR = 4.0, 30.0
 """A harmonic's power over its variance: to be subtracted, and to count as evidence of hum."""
@@ -46,7 +48,7 @@ class Hum:
 def follow(bands: Bands, tones: Sequence[Tone]) -> Iterator[Hum]:
     """Yield the hum of the likeliest of `tones`, if there is one: a piece for each of its runs.
 
-    A run ends where hum is switched on or off, or where an edit breaks its phase.
+    A run ends where hum is switched on or off, or where it changes all at once.
     """
     tones = [tone for tone in tones if len(bands.harmonics(tone.hertz + tone.reach, 1))]
     if not tones or bands.valid.sum() < _LEAST_FRAMES:
@@ -87,8 +89,10 @@ def _fit(bands: Bands, frequency: np.ndarray, chosen: np.ndarray, free: np.ndarr
 
     harmonics = bands.harmonics(hertz, _FIRST_HARMONICS)
     phase += drift.steer(frames(harmonics), valid, harmonics)
+    shift = drift.realign(frames(harmonics), valid, harmonics)
+    phase, jumps = phase + shift, abs(np.diff(shift)) > _JUMP
     for spans in _SPANS:
-        phase = drift.lock(frames(harmonics), valid, harmonics, phase, spans)
+        phase = drift.lock(frames(harmonics), valid, harmonics, phase, spans, jumps)
     z = frames(harmonics)
     mean, snr = amplitudes.constant(z, valid)
     while (snr.mean(axis=(0, 2))[len(harmonics) * 3 // 4 :] > 2 * _STANDS_OUT).sum() > 1:
@@ -101,10 +105,11 @@ def _fit(bands: Bands, frequency: np.ndarray, chosen: np.ndarray, free: np.ndarr
     gains = amplitudes.relief(z, mean, valid).sum(axis=1) / valid.sum()
     if not _is_hum(harmonics, gains * (clarity > _CLEAR)):
         return None
-    kept = clarity > _STANDS_OUT
+    kept, sure = clarity > _STANDS_OUT, mean * (1 - 1 / snr.clip(1, None))
     z, harmonics = z[:, kept], harmonics[kept]
-    hum = amplitudes.wandering(z, mean[:, kept], valid) * (1 - 1 / snr[:, kept].clip(1, None))
-    on = free & amplitudes.holds(amplitudes.relief(z, hum, bands.valid & free))
+    hum = amplitudes.wandering(z, sure[:, kept], valid)
+    bare = amplitudes.bareness(z, bands.valid).mean(axis=0) ** 2
+    on = free & amplitudes.holds(amplitudes.relief(z, hum, bands.valid & free), bare)
     waves = from_frames((hum * on).astype(np.complex64)) * turn(from_frames(phase), harmonics)
     return Hum(hertz, harmonics, waves, on)
 
