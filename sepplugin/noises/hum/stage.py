@@ -56,7 +56,7 @@ def remove(take: Recording, source: Source, settings: Settings, progress: Progre
 
     removal = Removal(places=[Place(0, take.samples / take.sample_rate, not source.marks)])
     if source.certain:
-        removal.notes.append(f"No hum was found, so nothing was removed as {source.name}.")
+        removal.notes.append("Found no hum.")
 
     def make(audio: np.ndarray, _: int) -> np.ndarray | None:
         sound = _hum(audio, take.sample_rate, mains, pointed)

@@ -84,21 +84,22 @@ def _fit(bands: Bands, frequency: np.ndarray, chosen: np.ndarray, free: np.ndarr
     hertz = bands.nearest(float(np.median(frequency[::HOP][valid])))
     phase = 2 * np.pi * np.cumsum(frequency - hertz)[::HOP] / bands.rate
 
-    def frames(harmonics: np.ndarray) -> np.ndarray:
-        return to_frames(bands.cut(hertz, harmonics) * turn(-from_frames(phase), harmonics))
+    def frames(cut: np.ndarray, harmonics: np.ndarray) -> np.ndarray:
+        return to_frames(cut * turn(-from_frames(phase), harmonics))
 
     harmonics = bands.harmonics(hertz, _FIRST_HARMONICS)
-    phase += drift.steer(frames(harmonics), valid, harmonics)
-    shift = drift.realign(frames(harmonics), valid, harmonics)
+    cut = bands.cut(hertz, harmonics)
+    phase += drift.steer(frames(cut, harmonics), valid, harmonics)
+    shift = drift.realign(frames(cut, harmonics), valid, harmonics)
     phase, jumps = phase + shift, abs(np.diff(shift)) > _JUMP
     for spans in _SPANS:
-        phase = drift.lock(frames(harmonics), valid, harmonics, phase, spans, jumps)
-    z = frames(harmonics)
+        phase = drift.lock(frames(cut, harmonics), valid, harmonics, phase, spans, jumps)
+    z = frames(cut, harmonics)
     mean, snr = amplitudes.constant(z, valid)
     while (snr.mean(axis=(0, 2))[len(harmonics) * 3 // 4 :] > 2 * _STANDS_OUT).sum() > 1:
         if not len(more := bands.harmonics(hertz, 2 * len(harmonics))[len(harmonics) :]):
             break
-        harmonics, z = np.r_[harmonics, more], np.hstack([z, frames(more)])
+        harmonics, z = np.r_[harmonics, more], np.hstack([z, frames(bands.cut(hertz, more), more)])
         mean, snr = amplitudes.constant(z, valid)
 
     clarity = snr.mean(axis=(0, 2))

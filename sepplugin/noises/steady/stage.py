@@ -53,7 +53,7 @@ def remove(take: Recording, source: Source, settings: Settings, progress: Progre
     removal = Removal(
         places=[Place(0, take.samples / take.sample_rate, not source.marks)],
         explained=marked,
-        notes=[f"Found no steady noise, so nothing was removed as {source.name}."],
+        notes=["Found no steady noise."],
     )
 
     def make(audio: np.ndarray, first: int) -> np.ndarray | None:
@@ -61,7 +61,7 @@ def remove(take: Recording, source: Source, settings: Settings, progress: Progre
         if not steps.live.any():
             return None
         middle = (first + audio.shape[1] / 2) / take.sample_rate
-        noise = swells.follow(steps, spectrum(steps, middle) * wanted + np.float32(1e-20))
+        noise = swells.follow(steps, spectrum(steps, middle) * wanted + steps.least)
         share = wiener.noise_share(powers, noise, steps)
         masked = Deferred(cells.shape, lambda some: cells[:, some] * (share[:, some] * wanted))
         removal.notes.clear()

@@ -12,6 +12,8 @@ _NARROWEST = 12
 """The fewest bins in a band."""
 _BIAS, _RAGGED_DB = 1.27, 0.3
 """In noise alone: the mean of a step's cells over their harmonic mean, and what `_BIAS` leaves."""
+_RANGE = 1e-15
+"""No power is taken to be under this share of the greatest, so that their ratios stay finite."""
 
 
 class Steps:
@@ -24,7 +26,9 @@ class Steps:
         channels, self._frames, bins = powers.shape
         count = max(self._frames // _FRAMES, 1)
         grouped = powers[:, : count * _FRAMES].reshape(channels, count, -1, bins)
-        self.powers = grouped.mean(axis=2) + np.float32(1e-20)
+        self.powers = grouped.mean(axis=2)
+        self.least = np.float32(_RANGE * self.powers.max() + 1e-25)
+        self.powers += self.least
         self.live = np.min(live[: count * _FRAMES].reshape(count, -1), axis=1)
         self.edges = band_edges(bins, _NARROWEST)
         self.widths = np.diff(self.edges)
@@ -61,4 +65,4 @@ class Steps:
         at = ((np.arange(self._frames) - (_FRAMES - 1) / 2) / _FRAMES).clip(0, last)
         before = at.astype(int)
         rise = levels[:, np.minimum(before + 1, last)] - levels[:, before]
-        return levels[:, before] + (at - before)[:, None] * rise
+        return (levels[:, before] + (at - before)[:, None] * rise).astype(np.float32)

@@ -1,13 +1,16 @@
 """Each cell's share of noise, by a Wiener filter that leaves no musical noise."""
 
+from typing import Any
+
 import numpy as np
 
 from sepplugin.dsp.filters import moving
 from sepplugin.noises.steady.steps import Steps
+from sepplugin.runtime.jit import kernel
 
-_MEMORY, _BINS = 0.9, 5
-_CAUTION = 1.5
-"""The noise is taken to be this much stronger, since the prior has some of it left."""
+_ONE, _FRESH, _TINY = np.float32(1), np.float32(0.1), np.float32(1e-5)
+_HALF_GAIN = np.float32(1.5 * 2 * 5**0.5)
+"""A ratio of 1.5, since it has some noise left in it, summed over two ways and five bins."""
 _LEAST_GAIN = np.float32(10 ** (-36 / 20))
 _SHUT, _OPEN = 0.25, 0.7
 """The bands' mean ratio of signal to noise under which a frame is a pause, and over which not."""
@@ -22,24 +25,33 @@ def noise_share(powers: np.ndarray, noise: np.ndarray, steps: Steps) -> np.ndarr
     and backwards, so that onsets are not late, and is then shared with the neighbouring bins.
     In a pause all cells get the least gain, so that what is left is the same noise, only softer.
     """
-    ratios = powers / noise
-    prior = _decision_directed(ratios)
-    prior += _decision_directed(ratios[:, ::-1])[:, ::-1]
-    prior *= moving(np.add, prior, _BINS)
-    np.sqrt(prior, out=prior)
-    gain = prior / (prior + np.float32(2 * _BINS**0.5 * _CAUTION))
+    gain = np.empty_like(powers)
+    for channel in range(len(powers)):
+        rows = np.zeros((2, powers.shape[2] + 4), np.float32)
+        _gains(powers[channel], noise[channel], gain[channel], *rows)
     gain *= _presence(steps.in_bands(gain * gain * powers), steps.in_bands(noise), steps.widths)
     return 1 - np.maximum(gain, _LEAST_GAIN, out=gain)
 
 
-def _decision_directed(ratios: np.ndarray) -> np.ndarray:
-    prior, kept = np.empty_like(ratios), np.zeros_like(ratios[:, 0])
-    for frame in range(ratios.shape[1]):
-        ratio = ratios[:, frame]
-        now = np.add(kept, np.maximum(ratio - 1, 0) * (1 - _MEMORY), out=prior[:, frame])
-        now += 1e-6
-        kept = (now / (1 + now)) ** 2 * ratio * _MEMORY
-    return prior
+@kernel
+def _gains(powers: Any, noise: Any, gain: Any, kept: Any, prior: Any) -> None:
+    """Fill `gain`, `(frames, bins)`. `kept` and `prior` are zeros, for the bins and four more."""
+    frames, bins = powers.shape
+    for step in range(2 * frames):
+        frame = min(step, 2 * frames - 1 - step)
+        heard, under, out = powers[frame], noise[frame], gain[frame]
+        for f in range(bins):
+            ratio = heard[f] / under[f]
+            now = kept[f] + _FRESH * max(ratio - _ONE, _TINY)
+            kept[f] = (_ONE - _FRESH) * ratio * (now / (_ONE + now)) * (now / (_ONE + now))
+            prior[f + 2] = now
+        for f in range(bins):
+            out[f] = prior[f + 2] = prior[f + 2] + (out[f] if step >= frames else _TINY)
+        if step >= frames:
+            for f in range(bins):
+                near = prior[f] + prior[f + 1] + prior[f + 2] + prior[f + 3] + prior[f + 4]
+                both = np.sqrt(prior[f + 2]) * np.sqrt(near)
+                out[f] = both / (both + _HALF_GAIN)
 
 
 def _presence(signal: np.ndarray, noise: np.ndarray, widths: np.ndarray) -> np.ndarray:
