@@ -1,11 +1,14 @@
 """Whether a mark is on a pause: a stretch that holds only what goes on all the time."""
 
+from itertools import chain
+
 import numpy as np
 
 from sepplugin.dsp.filters import moving
+from sepplugin.dsp.lazy import Difference
 from sepplugin.dsp.recording import Recording
 from sepplugin.dsp.stft import Stft
-from sepplugin.dsp.stretches import Stretch
+from sepplugin.dsp.stretches import Stretch, spread
 from sepplugin.marks import Box, Mark, Span, Stroke
 from sepplugin.noises.levels import band_edges, frame_powers
 
@@ -81,12 +84,37 @@ def is_pause(take: Recording, mark: Mark, low: float = 0.0, high: float = np.inf
     floor = np.quantile(np.add.reduceat(smooth, edges[:-1], axis=1), 0.1, axis=0)
     over = np.sort(_db(levels[own].mean(axis=0) / floor)[heard])
     if over[-max(len(over) // 4, 1) :].mean() < _OVER_FLOOR:
-        return True
+        return high < np.inf or _is_louder_elsewhere(take, pause, around, stft)
     if high < np.inf:
         return False
     extra = (pause / np.quantile(smooth, 0.1, axis=0))[bins]
     tonal = _db(np.mean(extra / np.exp(moving(np.add, np.log(extra), 15) / 15)))
     return bool(tonal < _TONAL and _db(around.mean(axis=0).sum() / pause.sum()) > _UNDER_USUAL)
+
+
+def is_still_pause(take: Recording, noise: Recording, mark: Mark, share: float) -> bool:
+    """Tell whether, without `noise`, a mark is on a pause that has kept `share` of its power."""
+    left, ends = Difference(take, [noise]), stretch(take, mark)
+    if ends[1] - ends[0] < _SHORTEST * take.sample_rate:
+        return False
+    before, after = (each.read(*ends).var(axis=1).sum() for each in (take, left))
+    return bool(after > share * before) and is_pause(left, mark)
+
+
+def _is_louder_elsewhere(
+    take: Recording, pause: np.ndarray, around: np.ndarray, stft: Stft
+) -> bool:
+    """Tell whether there is music to pause from, near or far: a held chord is steady too."""
+    edges = band_edges(len(pause))[:-1]
+    enough = 10 ** (_RISE / 10) * (np.add.reduceat(pause, edges) + 0.01 * pause.sum())
+    far = (_spectra(take, ends, stft)[0] for ends in spread(take.samples, 2 * take.sample_rate, 8))
+    return any(
+        (
+            moving(np.add, np.add.reduceat(spectra, edges, axis=1), _SMOOTH, 0) > _SMOOTH * enough
+        ).any()
+        for spectra in chain([around], far)
+        if len(spectra)
+    )
 
 
 def _is_steady(levels: np.ndarray, own: np.ndarray) -> bool:

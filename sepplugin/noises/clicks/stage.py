@@ -14,6 +14,7 @@ from sepplugin.marks import Mark
 from sepplugin.noises.clicks import judging
 from sepplugin.noises.clicks.finding import Click, find_clicks
 from sepplugin.noises.clicks.mending import mend
+from sepplugin.noises.pauses import is_still_pause
 from sepplugin.noises.removal import Place, Removal
 from sepplugin.runtime.progress import Progress, stage
 from sepplugin.runtime.threads import core_count, in_parallel
@@ -26,6 +27,8 @@ _MARGIN_SECONDS = 0.16
 _EDGE_SECONDS = 0.003
 """Where a take is cut off is no click."""
 _LONGEST_SECONDS = 0.015
+_NOISY = 0.1
+"""A mark on a pause is about its noise too, if that has this share of the energy in it."""
 
 R = TypeVar("R")
 
@@ -45,6 +48,7 @@ def remove(take: Recording, source: Source, settings: Settings, progress: Progre
     if not pieces:
         return Removal(notes=["Found no clicks."] if source.certain else [])
     sound = _Pieces(take, pieces)
+    explained = [mark for mark in explained if not is_still_pause(take, sound, mark, _NOISY)]
     return Removal(sound, _places(pieces, source.marks, take.sample_rate), explained)
 
 

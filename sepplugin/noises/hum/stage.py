@@ -12,7 +12,6 @@ a profile. A tone that holds its pitch and its phase for many seconds can't be t
 
 import numpy as np
 
-from sepplugin.dsp.lazy import Difference
 from sepplugin.dsp.recording import Recording
 from sepplugin.marks import Mark
 from sepplugin.marks.roles import named_noise
@@ -20,7 +19,7 @@ from sepplugin.noises.blocks import Crossfaded
 from sepplugin.noises.hum import lines
 from sepplugin.noises.hum.bands import Bands
 from sepplugin.noises.hum.tracking import Tone, follow
-from sepplugin.noises.pauses import is_pause, stretch
+from sepplugin.noises.pauses import is_pause, is_still_pause, stretch
 from sepplugin.noises.removal import Place, Removal
 from sepplugin.runtime.progress import Progress
 from sepplugin.settings import Settings
@@ -30,7 +29,8 @@ MAINS = (Tone(50, 0.4), Tone(60, 0.4))
 _HIGHEST_MAINS_LINE = 1300.0
 _INAUDIBLE = 10 ** (-55 / 10)
 """Hum that nobody points at is left alone if it has under this share of the take's power."""
-_NOTHING_LEFT = 10 ** (-30 / 10)
+_NOISY = 10 ** (-30 / 10)
+"""A pause is about its other noise too, if the hum leaves this share of its power."""
 
 
 def remove(take: Recording, source: Source, settings: Settings, progress: Progress) -> Removal:
@@ -64,14 +64,12 @@ def remove(take: Recording, source: Source, settings: Settings, progress: Progre
             removal.notes.clear()
         return sound
 
-    removal.sound = Crossfaded(take, make)
-    shares = {id(mark): _shares(take, removal.sound, mark) for mark in (*pauses, *on_lines)}
-    if not (source.certain or source.examples or any(taken for taken, _ in shares.values())):
+    removal.sound = hum = Crossfaded(take, make)
+    hummed = [mark for mark in (*pauses, *on_lines) if hum.read(*stretch(take, mark)).any()]
+    if not (source.certain or source.examples or hummed):
         return Removal()
-    left = Difference(take, [removal.sound])
     removal.explained = [
-        *(m for m in pauses if shares[id(m)][1] < _NOTHING_LEFT or not is_pause(left, m)),
-        *(mark for mark in on_lines if shares[id(mark)][0]),
+        mark for mark in hummed if mark in on_lines or not is_still_pause(take, hum, mark, _NOISY)
     ]
     return removal
 
@@ -112,10 +110,3 @@ def _hum(
 
 def _on_mains(found: list[float]) -> bool:
     return any(lines.on_series(np.array(found), tone.hertz).any() for tone in MAINS)
-
-
-def _shares(take: Recording, hum: Recording, mark: Mark) -> tuple[float, float]:
-    """Return the shares of the power in a mark's time that the hum has, and that it leaves."""
-    before, taken = take.read(*stretch(take, mark)), hum.read(*stretch(take, mark))
-    total = before.var(axis=1).sum() + 1e-30
-    return taken.var(axis=1).sum() / total, (before - taken).var(axis=1).sum() / total

@@ -36,15 +36,18 @@ _Spectrum = Callable[[Steps, float], np.ndarray]
 
 def remove(take: Recording, source: Source, settings: Settings, progress: Progress) -> Removal:
     """Filter out the noise that a mark holds alone or, if the user asks for it, any such noise."""
-    stft, marked = Stft.for_rate(take.sample_rate, _WINDOW_MS), []
+    stft, marked, heard = Stft.for_rate(take.sample_rate, _WINDOW_MS), [], []
     for done, mark in enumerate(source.marks):
         progress(done / len(source.marks))
         if pauses.is_pause(take, mark) or pauses.is_bare_band(take, mark):
-            marked.append(mark)
+            powers = frame_powers(take.read(*pauses.stretch(take, mark)), stft)[0]
+            if powers.size:
+                marked.append(mark)
+                heard.append((floor.mean_spectrum(powers), powers.shape[1]))
     if not (marked or source.certain):
         return Removal()
     if marked:
-        spectrum = _from_marks(take, marked, stft)
+        spectrum = _from_marks(marked, heard, stft)
     elif source.examples:
         spectrum = _from_examples(source.examples, stft, source.name)
     else:
@@ -79,16 +82,16 @@ def _analysed(audio: np.ndarray, stft: Stft) -> tuple[np.ndarray, np.ndarray, St
     return cells, powers, Steps(powers, moving(np.minimum, live[centres], 3)), live
 
 
-def _from_marks(take: Recording, marks: Sequence[Mark], stft: Stft) -> _Spectrum:
-    spectra, lengths = [], []
-    for mark in marks:
-        powers = frame_powers(take.read(*pauses.stretch(take, mark)), stft)[0]
-        spectra.append(floor.mean_spectrum(powers))
-        lengths.append(powers.shape[1] * _within([mark], stft.frequencies) + 1e-12)
+def _from_marks(
+    marks: Sequence[Mark], heard: Sequence[tuple[np.ndarray, int]], stft: Stft
+) -> _Spectrum:
+    """`heard` has each mark's spectrum, and the number of frames that it is the mean of."""
+    spectra, frames = map(np.array, zip(*heard, strict=True))
+    counts = frames[:, None] * np.array([_within([m], stft.frequencies) for m in marks]) + 1e-12
 
     def spectrum(_: Steps, seconds: float) -> np.ndarray:
         away = np.array([[max(m.start - seconds, seconds - m.end, _NEAR_SECONDS)] for m in marks])
-        weights = np.array(lengths) / away**2
+        weights = counts / away**2
         return np.einsum("mctf,mf->ctf", spectra, weights / weights.sum(axis=0)).astype(np.float32)
 
     return spectrum

@@ -8,7 +8,7 @@ from sepplugin.dsp.filters import moving
 from sepplugin.noises.steady.steps import Steps
 from sepplugin.runtime.jit import kernel
 
-_ONE, _FRESH, _TINY = np.float32(1), np.float32(0.1), np.float32(1e-5)
+_ONE, _FRESH, _TINY, _HUGE = map(np.float32, (1, 0.1, 1e-5, 1e9))
 _HALF_GAIN = np.float32(1.5 * 2 * 5**0.5)
 """A ratio of 1.5, since it has some noise left in it, summed over two ways and five bins."""
 _LEAST_GAIN = np.float32(10 ** (-36 / 20))
@@ -41,7 +41,7 @@ def _gains(powers: Any, noise: Any, gain: Any, kept: Any, prior: Any) -> None:
         frame = min(step, 2 * frames - 1 - step)
         heard, under, out = powers[frame], noise[frame], gain[frame]
         for f in range(bins):
-            ratio = heard[f] / under[f]
+            ratio = min(heard[f] / under[f], _HUGE)
             now = kept[f] + _FRESH * max(ratio - _ONE, _TINY)
             kept[f] = (_ONE - _FRESH) * ratio * (now / (_ONE + now)) * (now / (_ONE + now))
             prior[f + 2] = now

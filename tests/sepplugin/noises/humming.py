@@ -38,7 +38,7 @@ def tune(seconds, rate=RATE):
 
 
 def box(start, end, low, high):
-    return dict(claim="dominant", shape="box", start=start, end=end, low=low, high=high)
+    return PAUSE | {"shape": "box", "start": start, "end": end, "low": low, "high": high}
 
 
 def removed(take, name, marks=(), rate=RATE, role=None, **options):

@@ -6,7 +6,7 @@ from sepplugin import InputError
 from sepplugin.dsp.recording import Clip
 from sepplugin.dsp.stft import Stft, power
 from sepplugin.learning.examples import example_templates
-from sepplugin.marks import Box
+from sepplugin.marks import Box, Span
 from sepplugin.noises import hum as hum_stage
 from sepplugin.noises import steady
 from sepplugin.runtime.progress import silent
@@ -91,7 +91,9 @@ def test_silence_a_dead_channel_and_other_blocks_change_little():
     assert fall(take[0], stem[0], slice(round(24.3 * RATE), round(25.2 * RATE))) > 30
 
 
-@pytest.mark.parametrize("take", [np.zeros(RATE), np.ones(1), hiss(0.02), hiss(0.3), 0 * TIME + 1])
+@pytest.mark.parametrize(
+    "take", [np.zeros(RATE), np.ones(1), hiss(0.02), hiss(0.3), 0.1 + MUSIC, 1e-9 * MUSIC]
+)
 def test_odd_takes_give_finite_stems(take):
     for marks in ([], [PAUSE]):
         assert np.isfinite(removed(take, "a", marks, role="steady")[0]).all()
@@ -100,7 +102,10 @@ def test_odd_takes_give_finite_stems(take):
 BURST = np.exp(-(((TIME - 6.7) / 0.12) ** 2))
 OTHERS = {
     "a faint cough in a pause": (3 * hiss(12, 1) * BURST, (6.4, 7.0, 100, 4000)),
-    "a whistle": (0.05 * tone(1500 + 0 * TIME, 1) * (abs(TIME - 6.7) < 0.6), (6.2, 7.2, 1400, 1600)),
+    "a whistle": (
+        0.05 * tone(1500 + 0 * TIME, 1) * (abs(TIME - 6.7) < 0.6),
+        (6.2, 7.2, 1400, 1600),
+    ),
     "a click": (0.5 * (np.arange(len(TIME)) == 6.7 * RATE), (6.65, 6.75, 500, 4000)),
     "the tune": (0, (2, 5, 100, 2000)),
 }
@@ -114,6 +119,15 @@ def test_a_box_on_anything_else_is_left_to_the_later_stages(stage, held):
     take = Clip.of(MUSIC + fan(12) / 2 + hum(12) / 2 + sound, RATE)
     removal = stage.remove(take, Source("a", marks=(mark,)), Settings(), silent)
     assert removal.sound is None and not removal.explained
+
+
+def test_a_held_chord_is_no_pause_but_a_long_lead_in_is():
+    source = Source("a", marks=(Span(source="a", claim="dominant", start=1, end=2),))
+    chord = 0.1 * (tone(220 + 0 * TIME, 5) + tone(277 + 0 * TIME, 5)) + hiss(12)
+    lead_in = np.r_[0 * times(20), MUSIC] + hiss(32)
+    for take, is_pause in ((chord, False), (lead_in, True)):
+        removal = steady.remove(Clip.of(take, RATE), source, Settings(), silent)
+        assert bool(removal.explained) is is_pause
 
 
 def test_each_new_mark_adds_to_what_the_earlier_ones_did():
