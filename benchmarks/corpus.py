@@ -1,6 +1,7 @@
 """The reference recordings, read in place from `../shared/corpus`."""
 
 import json
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -8,9 +9,11 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-import sepplugin
+from sepplugin.dsp.recording import Clip
 from sepplugin.evaluation.metrics import sdr
 from sepplugin.marks import Marks
+from sepplugin.pipeline.separation import Separation
+from sepplugin.settings import Settings
 
 CORPUS = Path(__file__).resolve().parents[2] / "shared" / "corpus"
 
@@ -68,12 +71,17 @@ class Item:
                 file.write(self.mix.T[: samples - done])
         return path
 
-    def score(self, kind: str, **settings: object) -> float:
+    def score(self, kind: str, without: Collection[str] = (), **settings: object) -> float:
         """Separate with the marks of `kind`, and the guides for `fixes`. Return the mean SDR."""
         guides = self.guides if kind == "fixes" else {}
-        stems = sepplugin.separate(
-            self.mix, self.sample_rate, self.marks(kind), guides=guides, **settings
+        separation = Separation(
+            Clip(self.mix, self.sample_rate),
+            self.marks(kind),
+            settings=Settings().updated(settings),
+            guides={name: Clip(guide, self.sample_rate) for name, guide in guides.items()},
+            without=without,
         )
+        stems = dict(zip(separation.sources, np.dstack([*separation.blocks()]), strict=True))
         return float(np.mean([sdr(self.stems[name], stems[name]) for name in self.sources]))
 
 

@@ -5,11 +5,9 @@ python -m benchmarks.quality [scores] [noises] [parts] [cases]
 
 import sys
 import tempfile
-from contextlib import nullcontext
 from functools import cache
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 
@@ -17,14 +15,9 @@ import sepplugin
 from benchmarks.corpus import Item, items
 from benchmarks.noises import write_sets
 from benchmarks.page import publish, table
-from sepplugin.dsp.bands import Bands
 from sepplugin.evaluation.metrics import sdr
 from sepplugin.evaluation.references import references
 from sepplugin.marks import Marks
-from sepplugin.methods.auto import method, priors, tuning
-from sepplugin.methods.auto.detector import Detector
-from sepplugin.methods.auto.mark_prior import MarkPrior
-from sepplugin.scene import Stems
 
 KINDS = {
     "events": ["boxes", "once"],
@@ -37,21 +30,14 @@ KINDS = {
 }
 
 
-def _masked(bands: Bands, shares: np.ndarray, *_: object, **__: object) -> tuple[Stems, np.ndarray]:
-    return lambda source: bands.spread(shares[source]) * bands.spectrum, shares
-
-
-PARTS = {
-    "Channel gains in the fit": patch.object(Bands, "along", lambda bands, _: bands.power[None]),
-    "Group sparsity": patch.object(tuning, "SPARSITIES", (0.0,)),
-    "Learning the rest outside the marks": patch.object(priors, "event_sources", lambda *_: ()),
-    "Finding similar places": patch.object(Detector, "places", lambda *_: []),
-    "Pitch tracking": patch.object(tuning, "LEAP_COST", {}),
-    "The roles' ranges": patch.object(priors, "range_gates", lambda *_: 1),
-    "The habits of voices and drums": patch.object(priors, "habit_gates", lambda *_: 1),
-    "Odds that suit each mark": patch.object(MarkPrior, "odds", lambda *_: tuning.ODDS),
-    "The classifier": patch.object(tuning, "CLASSIFIER_BLEND", 0),
-    "The spatial filter": patch.object(method, "spatial_filter", _masked),
+PARTS: dict[str, dict[str, Any]] = {
+    "Channel gains in the fit": {"without": ["channels"]},
+    "Group sparsity": {"sparsity": 0},
+    "Pitch tracking": {"without": ["pitch"]},
+    "The roles' ranges": {"without": ["ranges"]},
+    "The timbres of voices and drums": {"without": ["timbres"]},
+    "The classifier": {"without": ["classifier"]},
+    "The spatial filter": {"without": ["spatial"]},
 }
 
 
@@ -126,14 +112,13 @@ def _found(song: Item) -> tuple[int, int, int, int]:
 
 def parts() -> str:
     """What is lost when one part is taken out."""
-    kinds = dict.fromkeys(KINDS, "boxes") | {"events": "once", "turns": "once"}
+    kinds = {group: "boxes" for group in KINDS if group != "events"} | {"turns": "once"}
     songs = {group: _items(group) for group in kinds}
 
-    def without(part: Any) -> np.ndarray:
-        with part:
-            return np.array([np.mean([s.score(kinds[g]) for s in songs[g]]) for g in kinds])
+    def without(part: dict[str, Any]) -> np.ndarray:
+        return np.array([np.mean([s.score(kinds[g], **part) for s in songs[g]]) for g in kinds])
 
-    whole = without(nullcontext())
+    whole = without({})
     rows = [
         [name, *(f"{gain:+.1f}" if abs(gain) >= 0.05 else "" for gain in whole - without(part))]
         for name, part in PARTS.items()

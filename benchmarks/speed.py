@@ -3,6 +3,7 @@
 python -m benchmarks.speed command    the whole command, against a plain scikit-learn script
 python -m benchmarks.speed warm       a refit after one more mark, against a fit from nothing
 python -m benchmarks.speed long       an hour, against six minutes
+python -m benchmarks.speed marks      ten boxes in twenty minutes, against FFmpeg writing the files
 """
 
 import sys
@@ -15,9 +16,11 @@ import numpy as np
 import soundfile
 
 from benchmarks.corpus import Item, items
+from benchmarks.page import publish, table
 from benchmarks.process import SEPPLUGIN, cost
 from sepplugin.dsp.recording import Clip
 from sepplugin.evaluation.metrics import sdr
+from sepplugin.marks import Marks
 from sepplugin.pipeline.separation import Memory, Separation
 
 SONG = Item("songs/so_easy")
@@ -99,6 +102,42 @@ def long() -> None:
             f"the stems less the mix peak at {20 * np.log10(residue + 1e-20):.0f} dBFS",
             flush=True,
         )
+
+
+@main.command()
+def marks() -> None:
+    """Take ten barks out of twenty minutes. FFmpeg only writes the take twice, as float files."""
+    noise = Item("events/dog1")
+    box = noise.marks("once").marks[0]
+    first, last = (round(t * noise.sample_rate) for t in (box.start, box.end))
+    bark, starts = noise.stems["dog"][:, first:last].T, np.arange(10) * 117.0 + 33
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        with soundfile.SoundFile(SONG.repeated(20, folder / "take.wav"), "r+") as file:
+            for at in (starts * file.samplerate).astype(int):
+                file.seek(at)
+                music = file.read(len(bark))
+                file.seek(at)
+                file.write(music + bark * (music.std() / bark.std()))
+        boxes = [
+            box.model_copy(update={"start": t, "end": t + box.end - box.start}) for t in starts
+        ]
+        (folder / "marks.json").write_text(Marks(sources=("dog",), marks=boxes).model_dump_json())
+        ours = [*SEPPLUGIN, "separate", folder / "take.wav", "--marks", folder / "marks.json"]
+        ours += ["-o", folder / "stems", "--overwrite"]
+        peer = ["ffmpeg", "-v", "error", "-y", "-i", folder / "take.wav"]
+        peer += [word for n in "ab" for word in ("-c:a", "pcm_f32le", folder / f"{n}.wav")]
+        commands = {
+            "FFmpeg": peer,
+            "`--only-marked`": [*ours, "--only-marked", "dog"],
+            "Searching the whole take": ours,
+        }
+        costs = np.median([[cost(*words) for words in commands.values()] for _ in range(3)], axis=0)
+    rows = [
+        [name, seconds, seconds / costs[0, 0], f"{megabytes:.0f} MB"]
+        for name, (seconds, megabytes) in zip(commands, costs, strict=True)
+    ]
+    publish("speed-marks", table(["", "Seconds", "Of FFmpeg's", "Peak memory"], rows))
 
 
 if __name__ == "__main__":

@@ -61,7 +61,7 @@ def find(
     """Find the other places in `audio`, `(channels, samples)`, that sound like `source`'s marks.
 
     Returns what a marks file holds: a `dominant` box at each place, best first, with a `strength`
-    from 0.5 to 1 for how alike it is. The places that are marked already are left out, and those
+    from 0.5 to 1: how likely it is the same sound. The marked places are left out, and those
     marked `absent` count against their like. Bad input raises `InputError`.
     """
     from sepplugin.pipeline.search import find_marks

@@ -1,13 +1,20 @@
 """One record for each source, resolved once from its name, its role, its marks and its audio."""
 
-from collections.abc import Collection, Mapping, Sequence
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from sepplugin.dsp.recording import Recording
 from sepplugin.learning.templates import Templates
-from sepplugin.marks import Mark, Marks, Pitch
-from sepplugin.marks.claims import sounding_marks
+from sepplugin.marks import Box, Mark, Marks, Pitch, Span
+from sepplugin.marks.claims import REACH_SECONDS, bounded_sources, sounding_marks
 from sepplugin.marks.roles import NOISES, Noise, is_backing, is_player, named_noise
+
+_EVENT_ODDS, _PLAYER_ODDS = 3.0, -0.5
+"""The log odds for an event before its marks are heard. They are high, since it does less harm to
+take a part for an event than the reverse, unless the name is a player's."""
+_RIVAL_ODDS, _HOPELESS_ODDS = -2.0, -8.0
+"""What each mark on another part adds, and under which odds the marks are not heard at all."""
 
 
 @dataclass(frozen=True)
@@ -21,11 +28,18 @@ class Source:
     """Whether the user said which kind it is. If not, each mark is judged by what it holds."""
     marks: tuple[Mark, ...] = ()
     """Where it sounds, but for the marks that an earlier stage has explained."""
-    absent: tuple[Mark, ...] = ()
+    absent: Sequence[Mark] = ()
+    """Where it is not to be removed: its own `absent` marks, and where the music dominates."""
     only_marked: bool = False
     examples: tuple[Recording | Templates, ...] = ()
     tracks: tuple[Recording, ...] = ()
     """Other tracks, whose bleed it is."""
+    event_odds: float = math.inf
+    """The log odds that it is a noise and not a part, by all but what its marks hold."""
+    start: float = 0.0
+    """Where the region begins in the file, for notes."""
+    without: Collection[str] = ()
+    """The stages and cues that a benchmark leaves out."""
 
 
 def resolve(
@@ -37,6 +51,8 @@ def resolve(
     examples: Mapping[str, Sequence[Recording | Templates]],
     bleed: Mapping[str, Sequence[Recording]],
     only_marked: Collection[str] = (),
+    partial: bool = False,
+    without: Collection[str] = (),
 ) -> list[Source]:
     """Return the record of each source, for the region from `start` to `end` seconds."""
     inside = marks.shifted(-start, end - start)
@@ -50,23 +66,53 @@ def resolve(
             noises = ("bleed",)
         elif role in NOISES:
             noises = (role,)
-        elif not own and not role and name not in guided and (named := named_noise(name)):
-            noises = (named,)
-        certain = bool(noises)
+        elif not (own or role or name in guided) and (named := named_noise(name)):
+            unopposed = any(map(is_backing, others)) or not marks.of_sources(others).marks
+            noises = (named,) if unopposed else ()
+        certain, odds = bool(noises), math.inf
         known = name in guided or name in examples or any(isinstance(m, Pitch) for m in own)
-        unmarked_rest = any(is_backing(other) or not sounding[other] for other in others)
-        free = role in (None, "anything") and not (known or is_backing(name) or is_player(name))
-        if own and free and unmarked_rest and not certain:
-            noises = ("clicks", "hum", "steady", "event")
+        has_rest = any(is_backing(other) or not sounding[other] for other in others)
+        if own and has_rest and role in (None, "anything") and not (certain or known):
+            rivals = min(len(sounding[other]) for other in others)
+            odds = (_PLAYER_ODDS if is_player(name) else _EVENT_ODDS) + _RIVAL_ODDS * rivals
+            if odds > _HOPELESS_ODDS and not is_backing(name):
+                noises = ("event",) if is_player(name) else ("clicks", "hum", "steady", "event")
         return Source(
             name,
             noises,
             certain,
             own,
-            tuple(m for m in inside.marks if m.source == name and m.claim == "absent"),
-            name in only_marked,
+            tuple(_barred(inside.marks, name)),
+            name in only_marked or (not partial and name in bounded_sources(inside)),
             tuple(examples.get(name, ())),
             tuple(bleed.get(name, ())),
+            odds,
+            start,
+            without,
         )
 
     return [record(name) for name in marks.sources]
+
+
+def _barred(marks: Sequence[Mark], name: str) -> Iterator[Mark]:
+    """Yield the marks that keep `name` out, but for the times in which a later one lets it in."""
+    for number, mark in enumerate(marks):
+        own, music = mark.source == name, is_backing(mark.source) or is_player(mark.source)
+        if not (mark.claim == "absent" if own else mark.claim == "dominant" and music):
+            continue
+        later = [m for m in marks[number:] if m.source == name and m.claim != "absent"]
+        start, cut = mark.start, sorted((m.start, m.end) for m in later if _overlap(m, mark))
+        if not cut:
+            yield mark
+        elif isinstance(mark, Span | Box):
+            for first, last in [*cut, (math.inf, math.inf)]:
+                if (end := min(first - REACH_SECONDS, mark.end)) > start:
+                    yield mark.model_copy(update={"start": start, "end": end})
+                start = max(start, last + REACH_SECONDS)
+
+
+def _overlap(one: Mark, other: Mark) -> bool:
+    together = one.start < other.end and other.start < one.end
+    if isinstance(one, Box) and isinstance(other, Box):
+        return together and one.low < other.high and other.low < one.high
+    return together

@@ -66,7 +66,12 @@ class Stft:
         frames = -(-samples // self.hop) + 1
         padded = np.zeros((channels, (frames + OVERLAP - 1) * self.hop), np.float32)
         padded[:, self.size // 2 : self.size // 2 + samples] = audio
-        windows = sliding_window_view(padded, self.size, axis=1)[:, :: self.hop]
+        return self.spectra(padded, self.hop)
+
+    def spectra(self, audio: np.ndarray, hop: int) -> np.ndarray:
+        """Transform the windows, `hop` samples apart, that lie wholly within float32 `audio`."""
+        windows = sliding_window_view(audio, self.size, axis=1)[:, ::hop]
+        channels, frames, _ = windows.shape
         spectrum = np.empty((channels, frames, len(self.frequencies)), np.complex64)
         window = self.window * self.size  # unscaled, numpy would transform in double precision
 

@@ -95,7 +95,9 @@ def is_player(name: str) -> bool:
 
 def is_backing(name: str) -> bool:
     """Tell whether a name stands for all that the other sources leave, as "band" does."""
-    return guess_role(name) == "anything" and bool(words(name) & set(_BACKING.split()))
+    found = words(name)
+    plain = guess_role(name) == "anything" and not found & set(_NOT_PLAYERS.split())
+    return plain and bool(found & set(_BACKING.split()))
 
 
 def compass(name: str, role: Role) -> tuple[float, float]:

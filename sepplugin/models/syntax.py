@@ -64,9 +64,7 @@ def parse_choices(settings: Settings, setting: str, sources: Sequence[str]) -> l
     known = CONSTRAINTS if setting == "constraint" else MODELS
     found = []
     for entry in entries:
-        source, (head, equals, tail) = None, entry.partition("=")
-        if equals and (":" not in head or source_key(head) in sources_by_key(sources)):
-            source, entry = sources.index(find_source(head, sources)), tail
+        source, entry = _split(entry, sources)
         name, *options = (word.strip() for word in entry.lower().split(":"))
         if name not in known:
             raise unknown(setting, name, known)
@@ -75,6 +73,19 @@ def parse_choices(settings: Settings, setting: str, sources: Sequence[str]) -> l
             choice = _with_option(choice, option, known[name])
         found.append(choice)
     return found if settings.method in PARAMETERS[setting].methods else []
+
+
+def choices_for(settings: Settings, sources: Sequence[str], kept: Collection[str]) -> Settings:
+    """Return `settings` with only the entries that are for one of the `kept` `sources`."""
+
+    def wanted(entry: str) -> bool:
+        source = _split(entry, sources)[0]
+        return bool(kept) if source is None else sources[source] in kept
+
+    model, constraint = (
+        ",".join(filter(wanted, text.split(","))) for text in (settings.model, settings.constraint)
+    )
+    return replace(settings, model=model, constraint=constraint)
 
 
 def check_choices(settings: Settings, sources: Sequence[str], exemplified: Collection[int]) -> None:
@@ -89,6 +100,13 @@ def check_choices(settings: Settings, sources: Sequence[str], exemplified: Colle
                     raise InputError(f"target=example needs an example of {name!r}. Give one.")
                 if choice.templates and {source, None} & set(modelled):
                     raise InputError(f"The model of {name!r} has no spectra like an example's.")
+
+
+def _split(entry: str, sources: Sequence[str]) -> tuple[int | None, str]:
+    head, equals, tail = entry.partition("=")
+    if equals and (":" not in head or source_key(head) in sources_by_key(sources)):
+        return sources.index(find_source(head, sources)), tail
+    return None, entry
 
 
 def _with_option(choice: Choice, option: str, allowed: Mapping[str, Parameter]) -> Choice:

@@ -41,3 +41,9 @@ class Stage(Protocol):
         self, take: Recording, source: Source, settings: Settings, progress: Progress
     ) -> Removal:
         """Find one kind of noise in `take`, which is what the earlier stages have left."""
+
+
+def listed(seconds: Sequence[float]) -> str:
+    """Return the first few of some times, for a note."""
+    more = f" and {len(seconds) - 5} more places" if len(seconds) > 5 else ""
+    return f"{', '.join(f'{time:.2f}' for time in seconds[:5])} s{more}"

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from sepplugin.noises.removal import Place
+from sepplugin.noises.removal import Place, listed
 from sepplugin.noises.stages import Removed
 
 _SILENT_DB = -200.0
+_FAR_MORE = 15
 _WORDS = {"event": "", "clicks": "clicks ", "hum": "hum ", "steady": "steady noise "}
 
 
@@ -59,15 +60,27 @@ def summary(places: Sequence[dict[str, Any]], seconds: float) -> list[str]:
     ]
 
 
+def excesses(places: Sequence[dict[str, Any]]) -> list[str]:
+    """Return a warning for each event of which far more was found than its marks held."""
+    energies: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
+    for place in (place for place in places if place["noise"] == "event"):
+        energy = 10 ** (place["level_db"] / 10) * (place["end"] - place["start"])
+        energies[place["source"]][int(place["found"])] += energy
+    return [
+        f"{found / marked:.0f} times as much of {source} was removed outside its marks as in them. "
+        "Listen to its stem. To keep to the marks, make it only-marked."
+        for source, (marked, found) in energies.items()
+        if found > _FAR_MORE * marked > 0
+    ]
+
+
 def _phrase(noise: str, places: Sequence[dict[str, Any]], seconds: float) -> str:
     word, level = _WORDS.get(noise, f"{noise} "), max(place["level_db"] for place in places)
     if sum(place["end"] - place["start"] for place in places) > 0.99 * seconds:
         return f"{word}throughout, at {level:.0f} dBFS"
-    times = ", ".join(f"{place['start']:.2f}" for place in places[:5])
-    more = f" and {len(places) - 5} more places" if len(places) > 5 else ""
     found = sum(place["found"] for place in places)
     how = f" ({found} found outside the marks)" if found else ""
-    return f"{word}at {times} s{more}{how}, up to {level:.0f} dBFS"
+    return f"{word}at {listed([place['start'] for place in places])}{how}, up to {level:.0f} dBFS"
 
 
 def _energy(audio: np.ndarray) -> float:

@@ -1,9 +1,9 @@
 """The stages that take noises out, in order. Each works on what the earlier ones have left."""
 
-from collections.abc import Collection, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from importlib import import_module
-from importlib.util import find_spec
 
 from sepplugin.dsp.lazy import Difference
 from sepplugin.dsp.recording import Recording
@@ -42,16 +42,14 @@ def remove_noises(
     sources: Sequence[Source],
     settings: Settings,
     progress: Progress,
-    without: Collection[str] = (),
 ) -> Noises:
-    """Run each stage, but those named in `without`, for each source that may hold its noise."""
+    """Run each stage for each source that may hold its noise."""
     left, removed = list(sources), []
     steps = [
         (noise, index)
         for noise in STAGES
         for index, source in enumerate(sources)
-        if noise in source.noises and noise not in without
-        if find_spec(f"{__package__}.{noise}")
+        if noise in source.noises and noise not in source.without
     ]
     for done, (noise, index) in enumerate(steps):
         if not (left[index].marks or left[index].certain):
@@ -61,11 +59,15 @@ def remove_noises(
             report = stage(progress, done / len(steps), (done + 1) / len(steps))
             removal = remove(take, left[index], settings, report)
         if removal.sound is not None:
-            if sources[index].absent or sources[index].only_marked:
-                removal.sound = Gated(removal.sound, sources[index])
+            source = sources[index]
+            if noise in ("hum", "steady"):  # these go on under whatever dominates
+                source = replace(source, absent=[m for m in source.absent if m.claim == "absent"])
+            if source.absent or source.only_marked:
+                removal.sound = Gated(removal.sound, source)
             take = Difference(take, [removal.sound])
         explained = set(map(id, removal.explained))
         unexplained = tuple(mark for mark in left[index].marks if id(mark) not in explained)
-        left[index] = replace(left[index], marks=unexplained)
+        if explained:  # then it is a noise, whatever its other marks hold
+            left[index] = replace(left[index], marks=unexplained, event_odds=math.inf)
         removed.append(Removed(index, noise, removal))
     return Noises(removed, take, left)

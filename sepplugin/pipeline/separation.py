@@ -11,8 +11,8 @@ from sepplugin.learning.templates import Templates
 from sepplugin.marks import Marks, find_source
 from sepplugin.marks.claims import keep_to_marks, sounding_marks
 from sepplugin.marks.notes import notes_on_marks
-from sepplugin.models.syntax import check_choices
-from sepplugin.noises.report import Meter, summary
+from sepplugin.models.syntax import check_choices, choices_for
+from sepplugin.noises.report import Meter, excesses, summary
 from sepplugin.noises.stages import Noises, remove_noises
 from sepplugin.pipeline.memory import Memory, Refits
 from sepplugin.pipeline.parts import PartFit
@@ -81,9 +81,7 @@ class Separation:
         progress(0.0)
         take, sources = self._recording, self._resolve()
         searched = 0.5 if any(source.noises for source in sources) else 0.0
-        noises = remove_noises(
-            take, sources, self._settings, stage(progress, 0, searched), self._without
-        )
+        noises = remove_noises(take, sources, self._settings, stage(progress, 0, searched))
         parts = [s.name for s in noises.sources if not s.noises or (s.marks and not s.certain)]
         fit = self._fit(noises.remainder, parts) if len(parts) > 1 else None
         progress = stage(progress, searched, 1)
@@ -113,11 +111,9 @@ class Separation:
         """Refit a few seconds, from just before `seconds` into the file, to be heard at once.
 
         Returns their first sample in the region, and their stems, which are near to those that
-        `blocks` will give. `None` if there are noises to remove, or if the memory, which must be
-        of this region, has no fit to go on from.
+        `blocks` will give. `None` if the memory, which must be of this region, has no fit of all
+        the sources to go on from.
         """
-        if any(source.noises for source in self._resolve()):
-            return None
         if previewed := self._fit(self._recording, self.sources).preview(seconds):
             first, stems = previewed
             mix = self._recording.read(first, first + stems.shape[2])
@@ -137,12 +133,16 @@ class Separation:
             examples=self._examples,
             bleed=self._bleed,
             only_marked=self._only_marked,
+            partial=self._settings.partial,
+            without=self._without,
         )
-        if self._settings.method != "auto":
+
+        def crowded() -> bool:
+            return all(source.noises or source.name in self._only_marked for source in sources)
+
+        if self._settings.method != "auto" or crowded():
             sources = [s if s.certain else Source(s.name) for s in sources]
-        if all(source.noises or source.only_marked for source in sources):
-            sources = [s if s.certain else Source(s.name) for s in sources]
-        if all(source.noises or source.only_marked for source in sources):
+        if crowded():
             raise InputError("Every source is a noise. Add one, such as rest, for what is left.")
         return sources
 
@@ -150,7 +150,7 @@ class Separation:
         return PartFit(
             recording,
             self._marks.of_sources(parts),
-            settings=self._settings,
+            settings=choices_for(self._settings, self.sources, parts),
             start=self._start,
             guides=self._guides,
             examples=self._examples,
@@ -191,7 +191,10 @@ class Separation:
         places = meter.places()
         removals = [removed.removal for removed in noises.removed]
         warnings = [warning for removal in removals for warning in removal.warnings]
+        warnings += excesses(places)
         self.notes += summary(places, self._seconds)
+        if choices_for(self._settings, self.sources, parts if parts[1:] else ()) != self._settings:
+            self.notes.append("A model or constraint is for parts. It was not used on the noises.")
         self.notes += [*(note for removal in removals for note in removal.notes), *warnings]
 
         def taken_for(source: Source) -> list[str]:

@@ -12,7 +12,6 @@ import numpy as np
 
 from sepplugin.dsp.masks import masks
 from sepplugin.methods.auto import tuning
-from sepplugin.methods.auto.events import Events
 from sepplugin.methods.auto.features import Features
 from sepplugin.methods.auto.lines import Lines
 from sepplugin.methods.auto.parts import anchor, carry_over, source_parts
@@ -48,7 +47,7 @@ class LearnedSources:
 class Fit:
     shares: np.ndarray
     """`(sources, frames, bands)`, summing to 1 in each cell."""
-    learned: LearnedSources | None
+    learned: LearnedSources
 
 
 def fit_sources(
@@ -56,38 +55,13 @@ def fit_sources(
     features: Features,
     priors: Priors,
     lines: Sequence[Lines],
-    events: Events,
     start: LearnedSources | None,
     progress: Progress,
 ) -> Fit:
-    """Share out what the `events` leave. The marks' odds are set anew after each round."""
-    gates = priors.gates * priors.habits
-    gates[list(events.shares)] = 0
-    gates, learned = opened(gates), None
-    if scene.sources - len(events.shares) > 1:
-        powers = features.channels * np.square(events.remainder, dtype=np.float32)
-        learned, weights = _fit(scene, features, priors, lines, powers, gates, start, progress)
-        shares = masks(priors.dominance.apply(weights, priors.dominance.odds(weights)))
-    else:
-        shares = gates
-    if events.shares:
-        shares *= events.remainder
-        shares[list(events.shares)] = [*events.shares.values()]
-        shares = masks(shares)
-    return Fit(shares, learned)
-
-
-def _fit(
-    scene: Scene,
-    features: Features,
-    priors: Priors,
-    lines: Sequence[Lines],
-    powers: np.ndarray,
-    gates: np.ndarray,
-    start: LearnedSources | None,
-    progress: Progress,
-) -> tuple[LearnedSources, np.ndarray]:
+    """Share out each cell. The marks' odds are set anew after each round."""
     settings, bands, dominance = scene.settings, features.bands, priors.dominance
+    gates = opened(priors.gates * priors.timbres)
+    powers = bands.power[None] if "channels" in scene.without else features.channels
     data = powers ** np.float32(tuning.POWER / 2)
     data /= max(data.mean(), np.float32(1e-18))
     beta = 1.0 if settings.beta is None else settings.beta
@@ -107,9 +81,9 @@ def _fit(
 
     def initial() -> Model:
         parts: list[Part] = []
-        for g in sorted(set(range(scene.sources)) - set(priors.cast.events)):
+        for g in range(scene.sources):
             # A guessed voice may be an instrument that plays more than its line.
-            complete = lines[g].tracked and priors.cast.roles.get(scene.marks.sources[g]) != "voice"
+            complete = lines[g].tracked and priors.guessed.get(scene.marks.sources[g]) != "voice"
             parts += source_parts(scene, bands, g, hint, lines[g], complete=complete)
         constrain(scene, parts, objective, bands.hertz, tuning.POWER)
         level = np.repeat(data.mean(axis=(1, 2))[:, None] + 1e-9, len(parts), axis=1)
@@ -143,4 +117,6 @@ def _fit(
             solver.apply({model.gains: solver.gain_gradient()})
         solver.run(report)
     anchors = start.anchors if start else None
-    return LearnedSources(model, sparsity, evidence, anchors=anchors), weights()
+    shares = weights()
+    shares = masks(dominance.apply(shares, dominance.odds(shares)))
+    return Fit(shares, LearnedSources(model, sparsity, evidence, anchors=anchors))

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sepplugin.marks.roles import Role
 from sepplugin.methods.auto.classifier import Votes
-from sepplugin.methods.auto.events import LearnedEvents
 from sepplugin.methods.auto.features import Features
 from sepplugin.methods.auto.fit import LearnedSources
 from sepplugin.methods.auto.pitch import Tracker
-from sepplugin.methods.auto.priors import Cast, Priors
+from sepplugin.methods.auto.priors import Priors
 from sepplugin.scene import Start
 
 
@@ -18,11 +18,10 @@ class State:
     """What each stage leaves for a warm refit, or for the blocks of a long region."""
 
     features: Features
-    cast: Cast
-    room: np.ndarray
-    events: LearnedEvents | None
+    guessed: dict[str, Role]
+    open_bands: np.ndarray
     tracker: Tracker | None
-    fit: LearnedSources | None
+    fit: LearnedSources
     votes: Votes
     owners: tuple[int, ...]
     """The source of each pan position."""
@@ -36,8 +35,7 @@ class Initialisation:
     """Of these very frames."""
     elsewhere: Features | None = None
     """Of other parts of the recording."""
-    cast: Cast | None = None
-    events: LearnedEvents | None = None
+    guessed: dict[str, Role] | None = None
     tracker: Tracker | None = None
     fit: LearnedSources | None = None
     votes: Votes | None = None
@@ -55,10 +53,9 @@ class Initialisation:
             cold = replace(
                 cold,
                 elsewhere=whole.features,
-                cast=whole.cast,
-                events=whole.events,
+                guessed=whole.guessed,
                 tracker=whole.tracker.for_other_frames() if whole.tracker else None,
-                fit=whole.fit.for_other_frames() if whole.fit else None,
+                fit=whole.fit.for_other_frames(),
                 votes=Votes(whole.votes.classifier),
                 owners=whole.owners,
             )
@@ -69,19 +66,11 @@ class Initialisation:
         )
 
     def under(self, priors: Priors) -> "Initialisation":
-        """Start over if the sources changed their nature, or may now sound where they could not.
-
-        Also if there are events, since every mark can change where those are found.
-        """
+        """Start over if the sources changed their roles, or may now sound where they could not."""
         if self.previous is None or self.fallback is None:
             return self
-        opened = (priors.room > self.previous.room).any()
-        changed = priors.cast.roles != self.previous.cast.roles
-        return (
-            self.fallback
-            if opened or changed or priors.cast.events or self.previous.events
-            else self
-        )
+        opened = (priors.open_bands > self.previous.open_bands).any()
+        return self.fallback if opened or priors.guessed != self.previous.guessed else self
 
     def after(self, tracker: Tracker | None) -> "Initialisation":
         """Start over if the search for pitches had to."""

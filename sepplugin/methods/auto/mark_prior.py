@@ -1,7 +1,5 @@
 """The prior of the `dominant` marks: each one's odds, and which ones are doubted."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from sepplugin.dsp.bands import Bands
@@ -20,18 +18,10 @@ class MarkPrior:
     for its source to hold most of the box: where the model agrees already, the details stay.
 
     The last marks are `corrections`: made after hearing a result, they contradict the model on
-    purpose. The marks of `exempt` sources count only if made twice, since they are drawn loosely
-    around a sound under which the others go on.
+    purpose.
     """
 
-    def __init__(
-        self,
-        marks: Marks,
-        claims: Claims,
-        bands: Bands,
-        corrections: int,
-        exempt: Sequence[int] = (),
-    ) -> None:
+    def __init__(self, marks: Marks, claims: Claims, bands: Bands, corrections: int) -> None:
         # Each of these tables begins with an entry for the cells that have no mark.
         self._owners = np.array([0, *(marks.sources.index(mark.source) for mark in marks.marks)])
         strengths = np.array([0, *(mark.strength for mark in marks.marks)], np.float32)
@@ -53,13 +43,11 @@ class MarkPrior:
 
         per_second = bands.total / len(bands.power) / bands.grid.step
         meant = self._mean(claims.repeated.ravel()[self._cells]) > 0.8
-        loose = np.isin(self._owners, exempt) & ~meant
-        self._strengths[loose] = 0
         meant |= np.arange(len(solos)) >= len(solos) - corrections
         newest = np.arange(len(solos)) == authors.max(initial=0)
         budget = tuning.NEWEST_BUDGET * bands.total / self._totals
         harmless = totals < tuning.HARMLESS_SECONDS * per_second
-        self._sure = meant | loose | harmless | (newest & (budget > 0.4))
+        self._sure = meant | harmless | (newest & (budget > 0.4))
         self._may_move = np.where(meant, 1, newest * budget) * (totals > 0)
         self._bands = bands
         self._belief = np.ones(len(solos))

@@ -31,27 +31,22 @@ def track_pitches(
     scene: Scene,
     bands: Bands,
     priors: Priors,
-    remainder: np.ndarray | float,
     start: "Tracker | None",
     progress: Progress,
 ) -> tuple["Tracker | None", list[Lines]]:
-    """Return every source's lines, tracked in the `remainder` of each cell or else as drawn."""
+    """Return every source's lines, tracked or else as drawn."""
     marks, roles = scene.marks, [scene.marks.role(name) for name in scene.marks.sources]
     wanted = {
         g: lines
         for g, lines in enumerate(priors.drawn)
-        if roles[g] in tuning.LEAP_COST and not lines.chords and g not in priors.cast.events
+        if roles[g] in tuning.LEAP_COST and not lines.chords
     }
-    if not wanted or scene.sources - len(priors.cast.events) < 2:
+    if not wanted or "pitch" in scene.without:
         return None, priors.drawn
-    if start and start.same_frames:
-        tracker = copy(start)
-    else:
-        tracker = Tracker(bands, bands.power * np.square(remainder, dtype=np.float32), start)
+    tracker = copy(start) if start and start.same_frames else Tracker(bands, start)
     instruments = "pitched" in roles and "voice" not in roles
     odds = tuning.INSTRUMENT_ODDS if instruments else tuning.TRACKING_ODDS
     gates = priors.dominance.apply(priors.gates, odds)
-    gates[list(priors.cast.events)] = 0
     found = tracker.follow(
         marks, wanted, (gates, priors.claims.of("dominant")), scene.rng, progress
     )
@@ -101,11 +96,11 @@ class _Search:
 class Tracker:
     """Finds one pitch in each frame for some of the sources. A shallow copy is independent."""
 
-    def __init__(self, bands: Bands, power: np.ndarray, whole: "Tracker | None" = None) -> None:
+    def __init__(self, bands: Bands, whole: "Tracker | None" = None) -> None:
         """The tracker of the `whole` region passes on its timbres and registers."""
         self._bands, self._whole = bands, whole
         self._top = max(2, int(np.searchsorted(bands.hertz, tuning.PITCH_TOP_HZ)))
-        data = power[:, : self._top] ** np.float32(tuning.PITCH_POWER / 2) + np.float32(1e-9)
+        data = bands.power[:, : self._top] ** np.float32(tuning.PITCH_POWER / 2) + np.float32(1e-9)
         spectrum = gaussian(data.mean(axis=0), 8) + 1e-4 * data.mean()
         self._spectrum: np.ndarray = whole._spectrum if whole else spectrum
         data /= self._spectrum**tuning.WHITENING
@@ -194,7 +189,7 @@ class Tracker:
             near = np.exp(-0.5 * np.minimum((octaves / tuning.LINE_OCTAVES) ** 2, 50))
             drawn = np.maximum(drawn, strength[:, None] * near)
 
-        register = _habit(drawn.sum(axis=0))
+        register = _register(drawn.sum(axis=0))
         if role == "pitched":
             # Players mostly keep a little below the middle of what their instrument can do.
             middle = np.exp(-8 * np.linspace(-0.75, 1.25, len(rows)) ** 2) + 0.01
@@ -259,7 +254,7 @@ def _with(whole: np.ndarray | None, frames: np.ndarray, values: np.ndarray) -> n
     return whole
 
 
-def _habit(use: np.ndarray) -> np.ndarray:
+def _register(use: np.ndarray) -> np.ndarray:
     """Turn how much each pitch is used into a likelihood: smooth, and never quite 0."""
     smooth = gaussian(use, 9) + 1e-12
     return smooth / smooth.max() + 0.01
@@ -281,7 +276,7 @@ def _best_line(
     path = viterbi(score, tuning.STEP_COST, leap)
     held = salience[np.arange(len(path)), path] / len(path)
     use = np.bincount(search.rows[path], held, len(PITCHES))
-    habit = _habit((use if usual is None else use + usual)[search.rows])
+    register = _register((use if usual is None else use + usual)[search.rows])
     return search.rows[
-        viterbi(score + tuning.REGISTER_WEIGHT * np.log(habit), tuning.STEP_COST, leap)
+        viterbi(score + tuning.REGISTER_WEIGHT * np.log(register), tuning.STEP_COST, leap)
     ], use

@@ -56,18 +56,18 @@ class Positions:
         single, angles, _ = _directions(bands)
         return replace(self, cells=[single[abs(_offsets(angles, a)) < _NEAR] for a in self.angles])
 
-    def owners_by(self, shares: np.ndarray, bands: Bands, twins: np.ndarray) -> tuple[int, ...]:
+    def owners_by(self, shares: np.ndarray, bands: Bands, alike: np.ndarray) -> tuple[int, ...]:
         """Give each position to the source that has most of it by `shares`.
 
-        Each source gets one if that is plausible. Between `twins`, which only a random start told
-        apart, the one that is named first gets the position nearer to the centre, as a lead would.
+        Each source gets one if that is plausible. Between `alike` sources, which only a random
+        start told apart, the first gets the position nearer to the centre, as a lead would.
         """
         from scipy.optimize import linear_sum_assignment
 
         flat = shares.reshape(len(shares), -1)
         weight = bands.power.ravel() ** np.float32(0.25)
         held = np.array([flat[:, cells] @ weight[cells] for cells in self.cells], float)
-        held = held @ twins / twins.sum(axis=0)
+        held = held @ alike / alike.sum(axis=0)
         held /= held.sum(axis=1, keepdims=True)
         held += 1e-4 * np.outer(abs(self.angles - np.pi / 4), np.arange(len(shares)))
         owners = held.argmax(axis=1)

@@ -17,55 +17,46 @@ from sepplugin.methods.auto import tuning
 from sepplugin.methods.auto.features import Features
 from sepplugin.methods.auto.lines import Lines
 from sepplugin.methods.auto.mark_prior import MarkPrior
-from sepplugin.methods.auto.roles import event_sources, guess_roles
+from sepplugin.methods.auto.roles import guess_roles
 from sepplugin.scene import Scene
-
-
-@dataclass(frozen=True)
-class Cast:
-    """What the marks show the sources to be. All blocks of a long region share it."""
-
-    events: tuple[int, ...]
-    """The sources that are marked against an unmarked background."""
-    roles: dict[str, Role]
-    """Guessed for sources whose names say nothing."""
 
 
 @dataclass(frozen=True)
 class Priors:
     marks: Marks
     """With the guessed roles."""
-    cast: Cast
+    guessed: dict[str, Role]
+    """For sources whose names say nothing. All blocks of a long region share them."""
     claims: Claims
     drawn: list[Lines]
     allowed: np.ndarray
     """The gates of `absent` marks alone."""
     gates: np.ndarray
-    """All but the habits and the `dominant` marks."""
-    habits: np.ndarray
+    """All but the `timbres` and the `dominant` marks."""
+    timbres: np.ndarray | float
     dominance: MarkPrior
 
     @classmethod
-    def of(cls, scene: Scene, features: Features, cast: Cast | None = None) -> "Priors":
+    def of(
+        cls, scene: Scene, features: Features, guessed: dict[str, Role] | None = None
+    ) -> "Priors":
         bands, marks = features.bands, scene.marks
         claims = scene.claims_on(bands.grid)
         drawn = [Lines.drawn(marks, name, bands.grid) for name in marks.sources]
-        events = cast.events if cast else event_sources(scene, claims, bands)
-        roles = cast.roles if cast else guess_roles(marks, claims, features, drawn, events)
-        marks = marks.model_copy(update={"roles": marks.roles | roles})
+        if guessed is None:
+            guessed = guess_roles(marks, claims, features, drawn)
+        marks = marks.model_copy(update={"roles": marks.roles | guessed})
         corrections = len(marks.marks) if scene.guides else scene.corrections
-        dominance = MarkPrior(marks, claims, bands, corrections, exempt=events)
+        dominance = MarkPrior(marks, claims, bands, corrections)
 
         allowed = 1 - claims.of("absent")
-        gates = allowed * range_gates(marks, bands.hertz)
+        gates = allowed * (1 if "ranges" in scene.without else range_gates(marks, bands.hertz))
         gates *= features.gates * _presence_gates(marks, claims)
-        habits = habit_gates(marks, features)
-        return cls(
-            marks, Cast(events, roles), claims, drawn, allowed, opened(gates), habits, dominance
-        )
+        timbres = 1.0 if "timbres" in scene.without else timbre_gates(marks, features)
+        return cls(marks, guessed, claims, drawn, allowed, opened(gates), timbres, dominance)
 
     @cached_property
-    def twins(self) -> np.ndarray:
+    def alike(self) -> np.ndarray:
         """`(sources, sources)`: which of them nothing tells apart but their names."""
         facts = [
             (
@@ -77,7 +68,7 @@ class Priors:
         return np.array([[one == other for other in facts] for one in facts])
 
     @property
-    def room(self) -> np.ndarray:
+    def open_bands(self) -> np.ndarray:
         """`(sources, frames)`: in how many bands each source may sound."""
         return self.allowed.sum(axis=2)
 
@@ -106,7 +97,7 @@ def range_gates(marks: Marks, hertz: np.ndarray) -> np.ndarray:
     return gates + np.float32(1e-4)
 
 
-def habit_gates(marks: Marks, features: Features) -> np.ndarray:
+def timbre_gates(marks: Marks, features: Features) -> np.ndarray:
     """Return gates by which a voice repeats less than its backing, and drums are brief."""
     gates = np.ones((len(marks.sources), *features.bands.power.shape), np.float32)
     for gate, name in zip(gates, marks.sources, strict=True):

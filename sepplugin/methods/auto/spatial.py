@@ -62,6 +62,11 @@ def spatial_filter(
     return lambda g: covariance.wiener_filter(bands, levels, covariances, owners == g), shares
 
 
+def masked(bands: Bands, shares: np.ndarray) -> Stems:
+    """Return the function that gives a source's spectrum with no regard to the channels."""
+    return lambda source: bands.spread(shares[source]) * bands.spectrum
+
+
 def _panned_levels(
     bands: Bands, shares: np.ndarray, allowed: np.ndarray, positions: Positions, owners: np.ndarray
 ) -> np.ndarray:

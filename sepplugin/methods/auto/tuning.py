@@ -34,26 +34,6 @@ CORRECTED_SHARE = 0.65
 NEWEST_BUDGET = 0.07
 """The newest mark may answer an earlier run, or be a slip. It can move this share of the mix."""
 
-# Events
-EVENT_RANK, BACKGROUND_RANK, EVENT_ITERATIONS, BACKGROUND_ITERATIONS = 6, 48, 15, 15
-EVENT_LEAD, EVENT_TAIL = 0.02, 0.08
-"""Seconds before and after a mark in which its sound may still be."""
-OUT_OF_BAND = 0.3
-"""The gate of an event above and below its mark."""
-LEAST_BACKGROUND = 0.12
-"""The share of the frames that must be free of events, for the background to be learned from."""
-MOST_MARKED = 0.9
-"""A source whose marks cover more of the frames than this is no event."""
-STEADY_SHARE = 0.5
-"""A sound is steady if this much of what its marks hold is there nearly all the time."""
-DETECTION = (0.5, 0.68), (0.6, 0.28)
-"""The score at which a place is found, by the best place's: one clear match shows that the sound
-recurs, which makes the weaker ones likely too. The marks score 1, and the background 0."""
-DETECTION_EDGE = 0.15
-"""A place extends to where its score falls to this."""
-OFF_AXIS, LEAST_OFF_AXIS = 3.0, 0.02
-"""How far from an event's direction a cell may lie: times its own spread, and at the least."""
-
 # Pitch
 PITCH_TOP_HZ, PITCH_POWER, WHITENING = 4000.0, 0.9, 0.5
 """The search fits magnitudes to this power, half whitened, so that weak harmonics have a say."""

@@ -32,7 +32,7 @@ def test_away_from_its_marks_an_only_marked_source_is_silent_and_the_other_is_th
     method, repeats
 ):
     mix = np.tile(MIX, repeats)
-    marks = {"sources": NAMES, "marks": [span("low", "dominant", 1, 2.5)]}
+    marks = {"sources": NAMES, "marks": [span("low", "dominant", 1, 2.5)], "roles": {"low": "part"}}
     stems = separate(mix, RATE, marks, only_marked=["LOW"], method=method, block_seconds=4)
     far = abs(np.arange(mix.shape[1]) / RATE - 1.75) > 1
     assert not stems["low"][:, far].any() and abs(stems["low"]).max() > 0.01

@@ -25,7 +25,7 @@ def test_three_rough_marks_separate_the_voice(marked):
 def test_among_sources_with_no_telling_names_the_marks_show_the_voice(names):
     memory = Memory()
     assert score(fit(names=names, memory=memory)[0]) > 11
-    assert [state.cast.roles for state in memory.states.values()] == [{names[0]: "voice"}]
+    assert [state.guessed for state in memory.states.values()] == [{names[0]: "voice"}]
 
 
 def test_marks_spread_to_the_same_sound_elsewhere():

@@ -8,7 +8,6 @@ from sepplugin.dsp.stft import Stft, power
 from sepplugin.evaluation.metrics import sdr
 from sepplugin.marks import Marks
 from sepplugin.methods.auto import tuning
-from sepplugin.methods.auto.events import Events
 from sepplugin.methods.auto.features import Features
 from sepplugin.methods.auto.fit import fit_sources
 from sepplugin.methods.auto.lines import PITCHES
@@ -55,7 +54,7 @@ def cell(features, seconds, hertz):
 
 def fitted(scene, features):
     priors = Priors.of(scene, features)
-    return fit_sources(scene, features, priors, priors.drawn, Events(), None, silent)
+    return fit_sources(scene, features, priors, priors.drawn, None, silent)
 
 
 class TestFeatures:
@@ -100,22 +99,13 @@ class TestPriors:
         inside, outside = cell(features, 1.5, 440), cell(features, 2.5, 440)
         assert own[inside] == 1 and rival[inside] < 0.2 and rival[outside] == pytest.approx(1)
 
-    @pytest.mark.parametrize(
-        ("sources", "events"),
-        [(["a", "b"], (0,)), (["a", "vocals", "band"], (0,)), (["vocals", "band"], ())],
-    )
-    def test_a_sound_that_is_marked_against_an_unmarked_one_is_an_event(self, sources, events):
-        sound = 0.1 * noise(0) + tone(700) * (abs(TIME - 1.2) < 0.2)
-        scene, features = analysed(sound, sources, [box(sources[0], "dominant", 1, 1.4, 500, 900)])
-        assert Priors.of(scene, features).cast.events == events
-
 
 def test_pitch_follows_a_melody_over_noise():
     tune = np.array([220, 294, 247, 330])
     sound = tone(tune[TIME.astype(int)], 8) + 0.3 * noise(0)
     scene, features = analysed(sound, ["vocals", "band"])
     priors = Priors.of(scene, features)
-    _, (voice, band) = track_pitches(scene, features.bands, priors, 1.0, None, silent)
+    _, (voice, band) = track_pitches(scene, features.bands, priors, None, silent)
     heard = PITCHES[voice.rows[0, [cell(features, t + 0.5, 0)[0] for t in range(4)]]]
     assert abs(1200 * np.log2(heard / tune)).max() < 30 and not len(band.rows)
 

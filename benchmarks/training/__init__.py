@@ -1,0 +1,1 @@
+"""Trains the two networks of the event stage; see `__main__.py`."""

@@ -1,0 +1,129 @@
+"""The stage: judge what the marks hold, find the sound's other places, and take it out of all."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from sepplugin.dsp.lazy import Derived, add_overlap
+from sepplugin.dsp.recording import Recording
+from sepplugin.dsp.stft import Stft
+from sepplugin.marks import Mark
+from sepplugin.noises.event import search
+from sepplugin.noises.event.excerpt import CONTEXT_SECONDS, LEAD_SECONDS, TAIL_SECONDS, WINDOW_MS
+from sepplugin.noises.event.places import Separated, Times, merged, passages, separate
+from sepplugin.noises.event.search import other_places
+from sepplugin.noises.removal import Place, Removal, listed
+from sepplugin.runtime.progress import Progress, stage
+from sepplugin.settings import Settings
+from sepplugin.sources import Source
+
+UNMISTAKABLE = 0.9
+"""A place that is not marked is removed only if it is this likely to hold the marked sound."""
+_JUDGED_PASSAGES, _ENOUGH_PLACES = 12, 3
+"""Examples come from at most so many passages. So many places can show a source to be a part."""
+_MOST_MARKED = 0.9
+"""A sound that is marked in more of the region than this leaves nothing to compare it with."""
+_EDGE = WINDOW_MS / 2000
+
+
+def remove(take: Recording, source: Source, settings: Settings, progress: Progress) -> Removal:
+    """Return the event of `source`, or nothing if its marks show it to be a part."""
+    marks, seconds = source.marks, take.samples / take.sample_rate
+    if not marks:
+        return Removal(notes=[f"{source.name} has no marks here. Draw a box around the sound."])
+    spans = merged((max(mark.start, 0), min(mark.end, seconds)) for mark in marks)
+    if sum(b - a for a, b in spans) > _MOST_MARKED * seconds and source.event_odds < math.inf:
+        return Removal()
+    marked = Marked.of(take, source, stage(progress, 0, 0.3))
+    if marked.is_part:
+        return Removal(warnings=[_taken_for_a_part(source)] * (source.event_odds > 0))
+
+    found = other_places(take, marks, marked.examples, UNMISTAKABLE, stage(progress, 0.3, 1))
+    every, usual = (*marks, *found), set()
+
+    def sound_in(passage: Times) -> list[Separated]:
+        places = marked.places.get(passage)
+        if places is None or any(_near(mark, passage, CONTEXT_SECONDS) for mark in found):
+            places = separate(take, every, passage, source.without)[1]
+        for mark in (mark for mark in marks if _near(mark, passage)):
+            if max((p.unusual for p in places if _near(mark, p.times)), default=0) < 0:
+                usual.add(source.start + mark.start)
+                removal.warnings[:] = [_nothing_unusual(source, sorted(usual))]
+        return places
+
+    removal = Removal(_Sound(take, passages(every), sound_in), explained=marks)
+    reach = ((m.start - LEAD_SECONDS - _EDGE, m.end + TAIL_SECONDS + _EDGE) for m in every)
+    for span in merged(reach):
+        drawn = any(_near(mark, span) for mark in marks)
+        removal.places.append(Place(max(span[0], 0), min(span[1], seconds), found=not drawn))
+    return removal
+
+
+@dataclass(frozen=True)
+class Marked:
+    """What a source's marks hold: all of them, or the first of very many."""
+
+    places: dict[Times, list[Separated]]
+    """By passage."""
+    examples: list[search.Sought]
+    """To search with. There are none if the source is only-marked."""
+    is_part: bool
+
+    @classmethod
+    def of(cls, take: Recording, source: Source, progress: Progress) -> "Marked":
+        stft, every = Stft.for_rate(take.sample_rate, WINDOW_MS), passages(source.marks)
+        as_drawn = (passage for mark in source.marks for passage in every if _near(mark, passage))
+        chosen = [*dict.fromkeys(as_drawn)][:_JUDGED_PASSAGES]
+        places, examples = {}, []
+        odds: list[float] = []
+        for done, passage in enumerate(chosen, 1):
+            excerpt, places[passage] = separate(take, source.marks, passage, source.without)
+            if len(odds) < _ENOUGH_PLACES:
+                odds += [place.unusual for place in places[passage]]
+                decided = len(odds) >= _ENOUGH_PLACES or done == len(chosen)
+                if odds and decided and np.mean(odds) + source.event_odds < 0:
+                    return cls({}, [], is_part=True)
+            if not source.only_marked:
+                examples += search.sought(excerpt, places[passage], stft)
+            progress(done / len(chosen))
+        return cls(places, search.most_different(examples), is_part=False)
+
+
+class _Sound(Derived):
+    """The event, which is separated a passage at a time, as it is read."""
+
+    def __init__(
+        self, take: Recording, where: list[Times], make: Callable[[Times], list[Separated]]
+    ) -> None:
+        super().__init__(take)
+        self._passages, self._make = where, lru_cache(maxsize=4)(make)
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        out = np.zeros((self.channels, stop - start), np.float32)
+        early, late = start / self.sample_rate - 2 * _EDGE, stop / self.sample_rate + 2 * _EDGE
+        for passage in self._passages:
+            if passage[0] < late and passage[1] > early:
+                for place in self._make(passage):
+                    add_overlap(out, start, place.audio, place.first)
+        return out
+
+
+def _taken_for_a_part(source: Source) -> str:
+    return (
+        f"The marks of {source.name} hold nothing unusual, so it was taken for a part that plays "
+        "throughout. If it is a passing noise, give it the role event."
+    )
+
+
+def _nothing_unusual(source: Source, starts: Sequence[float]) -> str:
+    return (
+        f"Nothing unusual is in the marks of {source.name} at {listed(starts)}. Check that they "
+        "are on the sound. If it is an instrument that plays throughout, give it the role part."
+    )
+
+
+def _near(mark: Mark, times: Times, seconds: float = 0) -> bool:
+    return mark.start - seconds <= times[1] and mark.end + seconds >= times[0]
