@@ -76,14 +76,15 @@ def speed(minutes: float) -> None:
 
 
 @main.command()
-def long() -> None:
-    """Remove all three from an hour."""
+@click.option("--minutes", default=60)
+def long(minutes: int) -> None:
+    """Remove all three from one long take."""
     clicks, others = _clicks(KINDS, 2), _hum_and_fan()
     with tempfile.TemporaryDirectory() as scratch:
         take = Path(scratch, "take.wav")
-        _write(take, _music(60), lambda music, at: others(clicks(music, at), at), "PCM_16")
-        seconds, megabytes = cost(*_clean(take, Path(scratch, "cleaned/take.wav")))
-    publish("cleaning-long", f"All three, from an hour: {seconds:.0f} s and {megabytes:.0f} MB.")
+        _write(take, _music(minutes), lambda music, at: others(clicks(music, at), at), "PCM_16")
+        _, megabytes = cost(*_clean(take, Path(scratch, "cleaned/take.wav")))
+    publish("cleaning-long", f"Removing all three from {minutes} minutes takes {megabytes:.0f} MB.")
 
 
 @main.command()

@@ -60,8 +60,8 @@ def write_copy(
         instead = f"It was left as it is: use {path.name} in its place."
         if film := Film.scan(source, track):
             clipped, notes = _write_film(film, audio, draft, blocks, start)
-            notes = [f"{source.name} is a film. {instead}", *notes, *clipping_note(path, clipped)]
-            return path, notes
+            renamed = [f"{source.name} is a film. {instead}"] * (path.name != source.name)
+            return path, [*renamed, *notes, *clipping_note(path, clipped)]
         _write_wav(audio.all_channels, draft, blocks, start)
         return path, [
             f"{source.name} is compressed, and encoding it again could lose quality. {instead}",

@@ -109,9 +109,12 @@ def _ringing(
     burst = _likeliest(error, whitener, flat, allowed * seen, _SMOOTHING, rate)
     if burst is None:
         return np.zeros(1)
+    if (left := np.mean(burst.remainder[: size + len(whitener)] ** 2)) > 0.8:
+        scale = (2 * left) ** -0.5  # the music is less predictable here than around, as at an onset
+        return _ringing(scale * error, scale * whitener, size, variance, rate)
     struck = abs(onset - 0.5) < _BLOW_SAMPLES
     fits = [burst, _likeliest(error, whitener, burst.resonance, allowed * struck, np.ones(1), rate)]
-    best = min(filter(None, fits), key=lambda fit: fit.cost + len(fit.active) / 2)
+    best = min(filter(None, fits), key=lambda fit: fit.cost + 2 * len(fit.active))
     return np.convolve(best.impulses, best.ringing) if best.cost < error @ error else np.zeros(1)
 
 
