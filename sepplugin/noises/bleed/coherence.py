@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from sepplugin.dsp.filters import fast_lengths
+from sepplugin.dsp.filters import fast_lengths, moving
 from sepplugin.dsp.stft import Stft, power
 
 SIGNIFICANT = 12.0
@@ -12,7 +12,7 @@ SIGNIFICANT = 12.0
 MOST_DRIFT = 2.5e-4
 _DRIFTS = np.linspace(-MOST_DRIFT, MOST_DRIFT, 125)
 _GROUP = 8
-_TOP_HZ = 12_000.0
+_TOP_HZ, _DELAY_TOP_HZ = 12_000.0, 5500.0
 _BAND_EDGES = 0, 32, 64, 128, 256
 _MOST = 10.0
 """Of one bin, so that a hum or a held note that both tracks have proves nothing."""
@@ -64,3 +64,19 @@ def by_lag(heard: np.ndarray, source: np.ndarray) -> np.ndarray:
     cross = np.fft.ifft(np.fft.fft(a, size).conj() * np.fft.fft(b, size))
     chance = np.fft.irfft(np.fft.rfft(power(a), size).conj() * np.fft.rfft(power(b), size), size)
     return np.log1p(power(cross[:, :lags]) / (abs(chance[:, :lags]) + 0.01)).mean(axis=0)
+
+
+def have_one_delay(one: np.ndarray, other: np.ndarray, stft: Stft) -> bool:
+    """Tell whether the delay between two sounds is the same whichever of them is louder.
+
+    It is for two microphones on one instrument. Of two players, each reaches the nearer one first.
+    """
+    top = np.searchsorted(stft.frequencies, _DELAY_TOP_HZ)
+    a, b = stft.forward(np.stack([one, other]))[..., :top]
+    phases = np.sign(a * b.conj())
+    x, y = (moving(np.add, moving(np.add, power(each), 3, 0), 3, 1) for each in (a, b))
+    x, y = (each / (each.mean(axis=0) + 1e-30) for each in (x, y))
+    sums = np.array([(phases * (p > np.maximum(2 * q, 0.1))).sum(0) for p, q in ((x, y), (y, x))])
+    first, second = power(np.fft.ifft(sums / (abs(sums) + 4), 2 * top))
+    pairs = (first, second), (second, first)
+    return all(p[q.argmax()] >= 0.3 * p.max() for p, q in pairs)

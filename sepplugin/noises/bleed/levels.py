@@ -8,6 +8,7 @@ import numpy as np
 
 from sepplugin.dsp.stft import Stft, power
 from sepplugin.dsp.stretches import Stretch
+from sepplugin.noises.bleed.coherence import have_one_delay
 from sepplugin.noises.bleed.timeline import Track
 from sepplugin.runtime.progress import Progress
 
@@ -16,6 +17,9 @@ _WINDOWS = 8
 """To a frame, which is so long that a room's reverberation hardly shows."""
 _SPREAD = 0.3
 """The share of a frame that a room may carry into the next."""
+_ALIKE_DB, _UNLIKE_DB = 0.8, 2.5
+"""How far two tracks rise and fall without each other. Between these, their delay decides."""
+_DELAY_SECONDS = 12.0
 
 
 @dataclass(frozen=True)
@@ -23,12 +27,12 @@ class Levels:
     """Each is `(tracks, tracks)`.
 
     `balance[i, j]` is the ratio of power, of track i to j, of a sound midway between them.
-    `contrast_db` is how far each rises and falls without the other. Two microphones on one
-    instrument have little, however they colour it.
+    Two tracks are `alike` if they rise and fall together, as two microphones on one instrument
+    do, however they colour it.
     """
 
     balance: np.ndarray
-    contrast_db: np.ndarray
+    alike: np.ndarray
 
 
 def compare_levels(
@@ -41,20 +45,29 @@ def compare_levels(
     step = stft.size * int(np.clip(samples // (_FEWEST_FRAMES * stft.size), 1, _WINDOWS))
     count = int(np.clip(samples // step, 1, _MOST_FRAMES))
     cells = np.zeros((len(tracks), count, len(edges)))
-    for frame, start in enumerate(np.linspace(extent[0], extent[1] - step, count, dtype=int)):
+    starts = np.linspace(extent[0], extent[1] - step, count, dtype=int)
+    for frame, start in enumerate(starts.tolist()):
         progress(frame / count)
         for out, track in zip(cells, tracks, strict=True):
             windows = track.read(start, start + step).reshape(-1, stft.size) * stft.window
             out[frame] = np.add.reduceat(power(np.fft.rfft(windows)).sum(axis=0), edges)
-    balance, contrast = np.ones((len(tracks),) * 2), np.full((len(tracks),) * 2, np.inf)
+    balance, alike = np.ones((len(tracks),) * 2), np.eye(len(tracks), dtype=bool)
     for i, j in combinations(range(len(tracks)), 2):
         if (both := cells[i].any(axis=1) & cells[j].any(axis=1)).any():
             a, b = (each + 1e-12 * each.mean() for each in (cells[i, both], cells[j, both]))
             ratios = np.log((a + 1e-4 * a.mean()) / (b + 1e-4 * b.mean()))
             balance[i, j] = np.exp(np.average(ratios, weights=a / a.sum() + b / b.sum()))
             balance[j, i] = 1 / balance[i, j]
-            contrast[i, j] = contrast[j, i] = _rise_db(a, b) + _rise_db(b, a)
-    return Levels(balance, contrast)
+            contrast = _rise_db(a, b) + _rise_db(b, a)
+            if _ALIKE_DB < contrast < _UNLIKE_DB:
+                loudest = int(starts[both][np.sqrt(a * b).sum(axis=1).argmax()])
+                length = min(round(_DELAY_SECONDS * stft.sample_rate), samples)
+                first = min(max(loudest - length // 2, extent[0]), extent[1] - length)
+                one, other = (tracks[k].loudest(first, first + length) for k in (i, j))
+                alike[i, j] = alike[j, i] = have_one_delay(one, other, stft)
+            else:
+                alike[i, j] = alike[j, i] = contrast <= _ALIKE_DB
+    return Levels(balance, alike)
 
 
 def _rise_db(a: np.ndarray, b: np.ndarray) -> float:

@@ -38,8 +38,6 @@ class Path:
         self._level, self._delay = np.zeros((2, frames))
         self.energy = np.zeros(frames)
         """Of the bleed in each frame."""
-        self.evidence = 0.0
-        """The log-likelihood that the bleed gains for each tap that it fits. By chance, about 1."""
 
     def moved(self, source: np.ndarray, bins: slice) -> np.ndarray:
         """Return these `bins` of the source's spectrum, at each frame's level and delay."""
@@ -85,7 +83,6 @@ class Path:
         self._level = _smoothed(self._level, sums[0], sums[1], _LEVEL_STIFFNESS).clip(-3, 1)
         self._delay = _smoothed(self._delay, sums[2], sums[3], _DELAY_STIFFNESS)
         self.energy = parts[:, 4].sum(axis=0)
-        self.evidence = parts[:, 1].sum() / (self._determined.sum() + 1)
         power, count = (
             moving(np.add, values, _PRIOR_BINS, axis=0)
             for values in (abs(self.taps) ** 2, self._determined)

@@ -25,7 +25,6 @@ _BLOCK_SECONDS = 8.0, 30.0
 _BLOCK_VALUES = 12_000_000
 """Samples x channels. Each takes about 50 bytes of the model's memory."""
 _MARGIN_SECONDS, _FADE_SECONDS = 0.5, 0.2
-_ALIKE_DB = 1.5
 _SILENT_RUN = 65
 
 
@@ -61,8 +60,7 @@ def find_bleed(
     starts, stops = zip(*(track.extent for track in placed[: len(wanted)]), strict=True)
     extent = min(starts), max(stops)
     levels = compare_levels(placed, extent, stft, stage(progress, 0.1, 0.15))
-    balance, allowed = levels.balance, levels.contrast_db > _ALIKE_DB
-    np.fill_diagonal(allowed, False)
+    balance, allowed = levels.balance, ~levels.alike
     alike = [pair for pair in combinations(range(len(tracks)), 2) if not allowed[pair]]
     for _, other in (pair for pair in alike if marks and pair[0] == 0):
         allowed[0, other] = True

@@ -44,6 +44,11 @@ class Track:
         shift = self.shift((start + stop) / 2)
         return self.audio.read(start + shift, stop + shift)
 
+    def loudest(self, start: int, stop: int) -> np.ndarray:
+        """Return the loudest channel of that stretch."""
+        sound = self.read(start, stop)
+        return sound[abs(sound).sum(axis=1).argmax()]
+
 
 def synchronise(tracks: Sequence[Placed], stft: Stft, progress: Progress) -> list[Track]:
     """Place each track against those before it, to a frame. The first sets the timeline."""
@@ -76,8 +81,7 @@ def _align(track: Track, others: Sequence[Track], stft: Stft) -> tuple[float, Tr
         return 0.0, track
 
     def spectrum(tracks: Sequence[Track], start: int, stop: int, floor: float) -> np.ndarray:
-        sounds = (each.read(start, stop) for each in tracks)
-        loudest = (sound[abs(sound).sum(axis=1).argmax()] for sound in sounds)
+        loudest = (each.loudest(start, stop) for each in tracks)
         total = np.sum([sound / (sound.std() + np.float32(1e-9)) for sound in loudest], axis=0)
         return coherence.whitened(stft.forward(total[None])[0], stft, floor)
 
