@@ -1,13 +1,18 @@
 """The inner loops of the model, each over a few bins.
 
 A spectrum is float32 `(bins, 2, frames)`: with the real and the imaginary parts apart, every loop
-over frames is vectorised. A source has `taps - 1` more frames than the microphone that hears it.
+over frames is vectorised. A source has `TAPS - 1` more frames than the microphone that hears it.
 """
 
 import numpy as np
 from numpy import float32
 
 from sepplugin.runtime.jit import kernel
+
+EARLIER, LATER = 8, 2
+"""How many frames of the source, before and after its own, a frame of bleed is made from."""
+TAPS = EARLIER + 1 + LATER
+FLOOR = float32(1e-9)
 
 
 @kernel
@@ -23,15 +28,42 @@ def move(source: np.ndarray, gain: np.ndarray, turn: np.ndarray, out: np.ndarray
 
 
 @kernel
-def subtract(taps: np.ndarray, source: np.ndarray, left: np.ndarray) -> None:
-    """Take from `left` the source, filtered in each bin by its complex `(bins, taps)`."""
+def subtract(taps: np.ndarray, source: np.ndarray, bleed: np.ndarray, left: np.ndarray) -> None:
+    """Filter the source in each bin by its `(bins, 2, TAPS)`, into `bleed`.
+
+    That is taken from `left`, which gets back what `bleed` held before.
+    """
     for f in range(len(source)):
-        real, imag = left[f, 0], left[f, 1]
-        for k in range(taps.shape[1]):
-            a, b, c, d = taps[f, k].real, taps[f, k].imag, source[f, 0, k:], source[f, 1, k:]
-            for t in range(len(real)):
-                real[t] -= a * c[t] - b * d[t]
-                imag[t] -= a * d[t] + b * c[t]
+        a, b, c, d = taps[f, 0], taps[f, 1], source[f, 0], source[f, 1]
+        for side in range(2):
+            out, rest = bleed[f, side], left[f, side]
+            x, y, sign = (d, c, float32(1)) if side else (c, d, float32(-1))
+            for t in range(len(out)):
+                direct, crossed = float32(0), float32(0)
+                for k in range(TAPS):
+                    direct += a[k] * x[t + k]
+                    crossed += b[k] * y[t + k]
+                total = direct + sign * crossed
+                rest[t] += out[t] - total
+                out[t] = total
+
+
+@kernel
+def local_power(spectrum: np.ndarray, first: int, out: np.ndarray, work: np.ndarray) -> None:
+    """Fill `out`, for the bins from `first` on, with the mean power of each cell and its neighbours.
+
+    `work` has a value for each frame, and two more.
+    """
+    for f in range(len(out)):
+        low, high = max(first + f - 1, 0), min(first + f + 1, len(spectrum) - 1)
+        for t in range(len(work)):
+            work[t] = 0
+        for g in range(low, high + 1):
+            a, b = spectrum[g, 0], spectrum[g, 1]
+            for t in range(len(a)):
+                work[t + 1] += a[t] * a[t] + b[t] * b[t]
+        for t in range(out.shape[1]):
+            out[f, t] = (work[t] + work[t + 1] + work[t + 2]) * float32(1 / 9) + FLOOR
 
 
 @kernel

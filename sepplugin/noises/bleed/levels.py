@@ -17,8 +17,13 @@ _WINDOWS = 8
 """To a frame, which is so long that a room's reverberation hardly shows."""
 _SPREAD = 0.3
 """The share of a frame that a room may carry into the next."""
-_ALIKE_DB, _UNLIKE_DB = 0.8, 2.5
-"""How far two tracks rise and fall without each other. Between these, their delay decides."""
+_OWN_SHARE = 0.1
+_CONTRAST_DB = 0.8, 2.5
+"""How far two tracks rise without each other. Alike ones stay under the first, or in a room, the
+second."""
+_GAP_DB = 20.0, 35.0
+"""By how much their own sounds differ in ratio. A room alone gives up to the first, and another
+colour up to the second."""
 _DELAY_SECONDS = 12.0
 
 
@@ -39,6 +44,32 @@ def compare_levels(
     tracks: Sequence[Track], extent: Stretch, stft: Stft, progress: Progress
 ) -> Levels:
     """Compare each pair on a coarse spectrogram, wherever neither is digital silence."""
+    starts, cells = _spectrograms(tracks, extent, stft, progress)
+    balance, alike = np.ones((len(tracks),) * 2), np.eye(len(tracks), dtype=bool)
+    for i, j in combinations(range(len(tracks)), 2):
+        if not (both := cells[i].any(axis=1) & cells[j].any(axis=1)).any():
+            continue
+        a, b = (each + 1e-12 * each.mean() for each in (cells[i, both], cells[j, both]))
+        high, low = _ratios(a, b)
+        balance[i, j], balance[j, i] = (high * low) ** 0.5, (high * low) ** -0.5
+        contrast, gap = _rise_db(a, b) + _rise_db(b, a), 10 * np.log10(high / low)
+        if contrast > _CONTRAST_DB[1]:
+            continue
+        if contrast < _CONTRAST_DB[0] or gap < _GAP_DB[0]:
+            alike[i, j] = True
+        elif gap < _GAP_DB[1]:
+            loudest = int(starts[both][np.sqrt(a * b).sum(axis=1).argmax()])
+            length = min(round(_DELAY_SECONDS * stft.sample_rate), extent[1] - extent[0])
+            first = min(max(loudest - length // 2, extent[0]), extent[1] - length)
+            one, other = (tracks[k].loudest(first, first + length) for k in (i, j))
+            alike[i, j] = have_one_delay(one, other, stft)
+    return Levels(balance, alike | alike.T)
+
+
+def _spectrograms(
+    tracks: Sequence[Track], extent: Stretch, stft: Stft, progress: Progress
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each frame's first sample, and the power as `(tracks, frames, bands)`."""
     hertz = np.geomspace(300, 280 + min(15_000, stft.frequencies[-1]), _BANDS + 1)[:-1] - 280
     edges = np.unique(np.searchsorted(stft.frequencies, hertz))
     samples = extent[1] - extent[0]
@@ -51,23 +82,18 @@ def compare_levels(
         for out, track in zip(cells, tracks, strict=True):
             windows = track.read(start, start + step).reshape(-1, stft.size) * stft.window
             out[frame] = np.add.reduceat(power(np.fft.rfft(windows)).sum(axis=0), edges)
-    balance, alike = np.ones((len(tracks),) * 2), np.eye(len(tracks), dtype=bool)
-    for i, j in combinations(range(len(tracks)), 2):
-        if (both := cells[i].any(axis=1) & cells[j].any(axis=1)).any():
-            a, b = (each + 1e-12 * each.mean() for each in (cells[i, both], cells[j, both]))
-            ratios = np.log((a + 1e-4 * a.mean()) / (b + 1e-4 * b.mean()))
-            balance[i, j] = np.exp(np.average(ratios, weights=a / a.sum() + b / b.sum()))
-            balance[j, i] = 1 / balance[i, j]
-            contrast = _rise_db(a, b) + _rise_db(b, a)
-            if _ALIKE_DB < contrast < _UNLIKE_DB:
-                loudest = int(starts[both][np.sqrt(a * b).sum(axis=1).argmax()])
-                length = min(round(_DELAY_SECONDS * stft.sample_rate), samples)
-                first = min(max(loudest - length // 2, extent[0]), extent[1] - length)
-                one, other = (tracks[k].loudest(first, first + length) for k in (i, j))
-                alike[i, j] = alike[j, i] = have_one_delay(one, other, stft)
-            else:
-                alike[i, j] = alike[j, i] = contrast <= _ALIKE_DB
-    return Levels(balance, alike)
+    return starts, cells
+
+
+def _ratios(a: np.ndarray, b: np.ndarray) -> tuple[float, float]:
+    """Return the ratio of power, of `a` to `b`, in the own sound of `a` and in that of `b`.
+
+    Each is taken from the far end of its track's energy, of which most may be bleed.
+    """
+    ratios = (a + 1e-4 * a.mean()) / (b + 1e-4 * b.mean())
+    high = np.quantile(ratios, 1 - _OWN_SHARE, weights=a, method="inverted_cdf")
+    low = np.quantile(ratios, _OWN_SHARE, weights=b, method="inverted_cdf")
+    return float(high), float(low)
 
 
 def _rise_db(a: np.ndarray, b: np.ndarray) -> float:

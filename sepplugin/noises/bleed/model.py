@@ -15,22 +15,26 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sepplugin.dsp.filters import moving
 from sepplugin.dsp.stft import Stft
 from sepplugin.noises.bleed import coherence, kernels
-from sepplugin.noises.bleed.path import EARLIER, LATER, Path
+from sepplugin.noises.bleed.kernels import EARLIER, FLOOR, LATER
+from sepplugin.noises.bleed.path import Path
 from sepplugin.runtime.progress import Progress
 from sepplugin.runtime.threads import frame_blocks, in_parallel
 
-_PASSES = ((1500, 0.03), (3000, 0.003), (6000, 0.003), (12_000, 0.003))
-"""For each pass, the hertz up to which movement is followed, and the share of bleed left after it.
+_PASSES = ((3000, 1500), (6000, 3000), (16_000, 6000), (np.inf, 12_000))
+"""For each pass, the hertz up to which filters are fitted, and up to which movement is followed.
 
 High frequencies join late, since their phase fits a wrong delay as well as the right one.
 """
-_FLOOR = np.float32(1e-9)
+_LEAKS = 4.0, 0.03, 0.003
+"""The power of a track's bleed in another, against their balance: before a fit, after one, and
+after more. The first is too high on purpose, so that a doubtful cell explains nothing."""
 _QUANTILE, _MOST_MISSED, _RINGING = 0.2, 0.3, 0.6
 _MARKED = 30.0
 _LOUDER = 4.0
+_AT_ONCE = 2
+"""Tracks that are filtered together. Each takes several times its spectrum's memory."""
 
 
 class Model:
@@ -46,11 +50,8 @@ class Model:
         self._tracks = np.repeat(np.arange(len(audio)), [len(sound) for sound in audio])
         self._scales = np.array([np.sqrt(stft.size * np.mean(a**2)) or 1 for a in audio], float)
         self._balance = balance * (self._scales / self._scales[:, None]) ** 2
-        self._axes, self._heard = [], []
-        for sound, scale in zip(audio, self._scales, strict=True):
-            axes, spectrum = _principal(stft.forward(sound / np.float32(scale)))
-            self._axes.append(axes)
-            self._heard += [np.stack([c.real.T, c.imag.T], axis=1).copy() for c in spectrum]
+        self._axes, spectra = zip(*in_parallel(self._transform, enumerate(audio)), strict=True)
+        self._heard = [channel for spectrum in spectra for channel in spectrum]
         bins, _, frames = self._heard[0].shape
         self._bands = frame_blocks(bins, 64)
         self._variance = np.array(in_parallel(_local_power, self._heard))
@@ -60,15 +61,17 @@ class Model:
 
     def fit(self, progress: Progress) -> None:
         hertz = np.array([self._stft.frequencies[band].mean() for band in self._bands])
+        fits = np.zeros(len(hertz), int)
         for channel, heard in enumerate(self._heard):
-            self._claim(channel, heard, 1.0)
-        for done, (top, share) in enumerate(_PASSES):
+            self._claim(channel, heard, fits)
+        for done, (fitted, followed) in enumerate(_PASSES):
+            due = hertz < max(fitted, hertz[0] + 1)
+            fits += due
             for channel, paths in enumerate(self._paths):
                 progress((done + channel / len(self._paths)) / len(_PASSES))
                 if paths:
-                    left = self._clean(channel, 1 / (1 + (hertz / top) ** 4))
-                    self._variance[channel] = _local_power(left)
-                    self._claim(channel, left, share)
+                    left = self._clean(channel, 1 / (1 + (hertz[due] / followed) ** 4))
+                    self._claim(channel, left, fits[due])
 
     def energies(self, frames: slice) -> np.ndarray:
         """Return the energy, in those frames, of track j's bleed in i; and, at [i, i], of all i."""
@@ -79,8 +82,18 @@ class Model:
                 found[track, self._tracks[path.source]] += path.energy[frames].sum()
         return found * self._scales[:, None] ** 2
 
-    def bleed(self, track: int, marked: np.ndarray | None = None) -> np.ndarray | None:
-        """Return all the bleed in a track. `marked` says how surely each cell is mostly bleed."""
+    def bleeds(self, tracks: int, marked: np.ndarray | None) -> list[np.ndarray | None]:
+        """Return all the bleed in each of the first `tracks`.
+
+        `marked` says how surely each cell of the very first is mostly bleed.
+        """
+        found = []
+        for first in range(0, tracks, _AT_ONCE):
+            some = range(first, min(first + _AT_ONCE, tracks))
+            found += in_parallel(lambda track: self._bleed(track, None if track else marked), some)
+        return found
+
+    def _bleed(self, track: int, marked: np.ndarray | None) -> np.ndarray | None:
         channels = np.flatnonzero(self._tracks == track).tolist()
         if not any(self._paths[channel] for channel in channels):
             return None
@@ -93,6 +106,12 @@ class Model:
             spectrum = (axes @ spectrum.swapaxes(0, 1)).swapaxes(0, 1)
         audio = self._stft.inverse(spectrum.swapaxes(1, 2), self._samples)
         return audio * np.float32(self._scales[track])
+
+    def _transform(self, track: tuple[int, np.ndarray]) -> tuple[np.ndarray | None, np.ndarray]:
+        index, sound = track
+        axes, spectrum = _principal(self._stft.forward(sound / np.float32(self._scales[index])))
+        spectrum = np.ascontiguousarray(spectrum.swapaxes(1, 2))
+        return axes, np.stack([spectrum.real, spectrum.imag], axis=2)
 
     def _find_paths(self, allowed: np.ndarray) -> None:
         stft, frames = self._stft, self._variance.shape[2]
@@ -117,37 +136,44 @@ class Model:
                         for source in audible[self._tracks[audible] == j]
                     ]
 
-    def _claim(self, channel: int, left: np.ndarray, share: float) -> None:
-        """Keep, as a channel's own sound, the cells of `left` that others' bleed doesn't fill."""
+    def _claim(self, channel: int, left: np.ndarray, fits: np.ndarray) -> None:
+        """Keep, as a channel's own sound, the cells of `left` that others' bleed doesn't fill.
+
+        `fits` says how often each of the first bands has been fitted.
+        """
         track, sources = self._tracks[channel], [path.source for path in self._paths[channel]]
-        leaks = np.float32(share * self._balance[track, self._tracks[sources]]) ** 2
+        balance = self._balance[track, self._tracks[sources]]
 
-        def claim(bins: slice) -> None:
+        def claim(band: int) -> None:
+            bins, leak = self._bands[band], _LEAKS[min(fits[band], len(_LEAKS) - 1)]
+            self._variance[channel, bins] = _local_power(left, bins)
             own = self._variance[self._tracks == track, bins].sum(axis=0) ** 2
-            rivals = np.tensordot(leaks, self._variance[sources, bins] ** 2, 1)
-            self._own[channel, bins, :, EARLIER:-LATER] = (
-                left[bins] * (own / (own + rivals))[:, None]
+            rivals = np.tensordot(
+                np.float32(leak * balance) ** 2, self._variance[sources, bins] ** 2, 1
             )
+            share = own / (own + rivals)
+            self._own[channel, bins, :, EARLIER:-LATER] = left[bins] * share[:, None]
 
-        in_parallel(claim, self._bands)
+        in_parallel(claim, range(len(fits)))
 
     def _clean(self, channel: int, trust: np.ndarray | None = None) -> np.ndarray:
-        """Return a channel less its bleed. With a `trust` for each band, refit its paths too."""
+        """Return a channel less its bleed, or only in the bands that have a `trust`, refitted."""
         paths, left = self._paths[channel], self._heard[channel].copy()
         live = left.any(axis=(0, 1))  # an editor's silence says nothing of the paths
 
         def clean(bins: slice) -> list[np.ndarray]:
-            moved = {path: path.moved(self._own[path.source], bins) for path in paths}
-            for path, source in moved.items():
-                kernels.subtract(path.taps[bins], source, left[bins])
+            rest = left[bins]
+            sounds = {p: (p.moved(self._own[p.source], bins), np.zeros_like(rest)) for p in paths}
+            for path, (source, bleed) in sounds.items():
+                path.subtract(source, bleed, rest, bins)
             if trust is None:
                 return []
             weights = live / self._variance[channel, bins]
-            return [path.refit(source, left[bins], weights, bins) for path, source in moved.items()]
+            return [path.refit(*each, rest, weights, bins) for path, each in sounds.items()]
 
-        parts = np.array(in_parallel(clean, self._bands), float)
+        parts = np.array(in_parallel(clean, self._bands[: None if trust is None else len(trust)]))
         for index, path in enumerate(paths if trust is not None else ()):
-            path.follow(parts[:, index], np.asarray(trust))
+            path.follow(parts[:, index].astype(float), np.asarray(trust))
         return left
 
     def _mask(self, heard: np.ndarray, left: np.ndarray, marked: np.ndarray | None) -> np.ndarray:
@@ -162,7 +188,7 @@ class Model:
         before = _local_power(heard)
         for bins in self._bands:
             ratios = (variance[bins] / bleed[bins])[::2, ::2]
-            weights = np.sqrt(bleed[bins][::2, ::2]) * (before[bins][::2, ::2] > 2 * _FLOOR) + 1e-20
+            weights = np.sqrt(bleed[bins][::2, ::2]) * (before[bins][::2, ::2] > 2 * FLOOR) + 1e-20
             share = np.quantile(ratios, _QUANTILE, weights=weights, method="inverted_cdf")
             bleed[bins] *= min(share, _MOST_MISSED) + (
                 0 if marked is None else _MARKED * marked[bins]
@@ -187,6 +213,8 @@ def _power(spectrum: np.ndarray) -> np.ndarray:
     return np.einsum("fct,fct->ft", spectrum, spectrum)
 
 
-def _local_power(spectrum: np.ndarray) -> np.ndarray:
-    """Return the mean power of each cell and its eight neighbours."""
-    return moving(np.add, moving(np.add, _power(spectrum), 3, 0), 3, 1) / np.float32(9) + _FLOOR
+def _local_power(spectrum: np.ndarray, bins: slice = slice(0, None)) -> np.ndarray:
+    """Return the mean power of each cell of these `bins` and its eight neighbours."""
+    out = np.empty_like(spectrum[bins, 0])
+    kernels.local_power(spectrum, bins.start, out, np.empty(out.shape[1] + 2, np.float32))
+    return out

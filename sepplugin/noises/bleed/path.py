@@ -6,10 +6,8 @@ from scipy.linalg import solveh_banded
 from sepplugin.dsp.filters import moving
 from sepplugin.dsp.stft import Stft
 from sepplugin.noises.bleed import kernels
+from sepplugin.noises.bleed.kernels import EARLIER, LATER, TAPS
 
-EARLIER, LATER = 8, 2
-"""How many frames of the source, before and after its own, a frame of bleed is made from."""
-TAPS = EARLIER + 1 + LATER
 _DECAY = 0.6
 _RIDGE = 4.0
 _PRIOR_BINS = 65
@@ -29,10 +27,10 @@ class Path:
         """`power` is a guess of the filter's; `drift` is in seconds per second."""
         self.source = source
         self._omega = (stft.frequencies / _REFERENCE_HZ).astype(np.float32)
-        self.taps = np.zeros((len(self._omega), TAPS), np.complex64)
+        self._taps = np.zeros((len(self._omega), TAPS), np.complex64)
         profile = power * _DECAY ** abs(np.arange(TAPS) - EARLIER)
         self._prior = np.tile(profile, (len(self._omega), 1))
-        self._determined = np.zeros(self.taps.shape)
+        self._determined = np.zeros(self._taps.shape)
         times = stft.times(frames)
         self._drift = 2 * np.pi * _REFERENCE_HZ * drift * (times - times.mean())
         self._level, self._delay = np.zeros((2, frames))
@@ -51,14 +49,19 @@ class Path:
         kernels.move(source[bins], gain, np.array([np.cos(step), np.sin(step)]), out)
         return out
 
+    def subtract(self, moved: np.ndarray, bleed: np.ndarray, left: np.ndarray, bins: slice) -> None:
+        """Bring this path's `bleed` up to date, and with it what is `left` of the microphone."""
+        if (taps := self._taps[bins]).any():
+            kernels.subtract(np.stack([taps.real, taps.imag], axis=1), moved, bleed, left)
+
     def refit(
-        self, moved: np.ndarray, left: np.ndarray, weights: np.ndarray, bins: slice
+        self, moved: np.ndarray, bleed: np.ndarray, left: np.ndarray, weights: np.ndarray, bins: slice
     ) -> np.ndarray:
-        """Fit the filter by weighted least squares, and update what is `left` of the microphone.
+        """Fit the filter by weighted least squares, and `subtract` again.
 
         Returns what `follow` needs of these bins.
         """
-        taps, prior = self.taps[bins], self._prior[bins]
+        taps, prior = self._taps[bins], self._prior[bins]
         system = np.empty((len(taps), TAPS, TAPS + 1), np.complex128)
         kernels.correlate(moved, left, weights, system, np.empty_like(moved[0]))
         gram, slope = system[..., :-1], system[..., -1]
@@ -66,11 +69,9 @@ class Path:
         ridge = _RIDGE / prior + 1e-5 * diagonal.real
         self._determined[bins] = diagonal.real / (diagonal.real + ridge)
         diagonal += ridge
-        step = np.linalg.solve(gram, (slope - ridge * taps)[..., None])[..., 0].astype(taps.dtype)
-        taps += step
-        kernels.subtract(step, moved, left)
-        bleed, sums = np.zeros_like(left), np.zeros((5, left.shape[2]), np.float32)
-        kernels.subtract(-taps, moved, bleed)
+        taps += np.linalg.solve(gram, (slope - ridge * taps)[..., None])[..., 0]
+        self.subtract(moved, bleed, left, bins)
+        sums = np.zeros((5, left.shape[2]), np.float32)
         kernels.compare(bleed, left, weights, self._omega[bins], sums)
         return sums
 
@@ -85,7 +86,7 @@ class Path:
         self.energy = parts[:, 4].sum(axis=0)
         power, count = (
             moving(np.add, values, _PRIOR_BINS, axis=0)
-            for values in (abs(self.taps) ** 2, self._determined)
+            for values in (abs(self._taps) ** 2, self._determined)
         )
         self._prior = (power + self._prior) / (count + 1) + 1e-12
 

@@ -77,12 +77,12 @@ def find_bleed(
         model = Model(audio, stft, balance, allowed)
         model.fit(stage(progress, *(0.15 + 0.85 * np.array([done, done + 1]) / (len(edges) - 1))))
         energies += model.energies(slice(margin, -margin))
-        for index, (track, spool) in enumerate(zip(placed, spools, strict=False)):
-            marked = _painted(marks, stft, first, last) if marks and not index else None
-            if (bleed := model.bleed(index, marked)) is not None:
+        found = model.bleeds(len(wanted), _painted(marks, stft, first, last) if marks else None)
+        for track, spool, sound, bleed in zip(placed, spools, audio, found, strict=False):
+            if bleed is not None:
                 at = first + track.shift((first + last) / 2)
                 ends = [None if e in extent else e + track.shift(e) - at for e in (start, stop)]
-                spool.add(at, bleed * _sounding(audio[index]) * _fade(last - first, ends, rate))
+                spool.add(at, bleed * _sounding(sound) * _fade(last - first, ends, rate))
         del model
     with np.errstate(divide="ignore"):
         found_db = 10 * np.log10(energies / (np.diag(energies)[:, None] + 1e-300))
