@@ -12,16 +12,28 @@ if TYPE_CHECKING:
     from host_bridge.jobs.runner import run_job
     from host_bridge.report import write_report
     from host_bridge.workflows.cleaning import clean
+    from host_bridge.workflows.debleed import debleed
     from host_bridge.workflows.jobs import run_jobs
     from host_bridge.workflows.karaoke import karaoke
     from host_bridge.workflows.remix import remix
 
-__all__ = ["Job", "clean", "karaoke", "load_job", "remix", "run_job", "run_jobs", "write_report"]
+__all__ = [
+    "Job",
+    "clean",
+    "debleed",
+    "karaoke",
+    "load_job",
+    "remix",
+    "run_job",
+    "run_jobs",
+    "write_report",
+]
 __getattr__ = lazy_exports(
     __name__,
     {
         "Job": "jobs.job",
         "clean": "workflows.cleaning",
+        "debleed": "workflows.debleed",
         "karaoke": "workflows.karaoke",
         "load_job": "jobs.job",
         "remix": "workflows.remix",

@@ -60,7 +60,7 @@ def run_batch(
         for text in outcome.notes:
             note(f"{outcome.input.name}: {text}")
         for path in outcome.files:
-            say(_short(path))
+            say(short_path(path))
 
     try:
         with progress_bar(label) as progress:
@@ -83,9 +83,9 @@ def _sum_up(outcomes: Sequence["Outcome"]) -> None:
         click.echo(", ".join(parts) + (":" if counts["failed"] else "."), err=True)
     for outcome in outcomes:
         if outcome.error:
-            click.echo(f"  {_short(outcome.input)}: {outcome.error}", err=True)
+            click.echo(f"  {short_path(outcome.input)}: {outcome.error}", err=True)
 
 
-def _short(path: Path) -> str:
+def short_path(path: Path) -> str:
     here = Path.cwd()
     return str(path.relative_to(here) if path.is_relative_to(here) else path)

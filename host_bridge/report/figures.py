@@ -27,7 +27,7 @@ class Figures:
 
     def __init__(self, mix: Recording, start: float, inks: Mapping[str, pictures.Ink]) -> None:
         sound = Sound(mix, start)
-        self.view, self._loudest, self._inks = sound.whole, spectrum.loudest(sound), inks
+        self.view, self._loudest, self.inks = sound.whole, spectrum.loudest(sound), inks
 
     def spectrogram(self, audio: Recording, height: int, source: str | None = None) -> bytes:
         """Return a WebP, in the colour of `source` if there is one."""
@@ -39,14 +39,14 @@ class Figures:
         levels = pictures.brightness(power, loudest, _CONTRAST)
         if source is None:
             return _webp(pictures.plain(levels))
-        return _webp(pictures.by_source(levels, [power], [self._inks[source].colour]))
+        return _webp(pictures.by_source(levels, [power], [self.inks[source].colour]))
 
     def marks(self, marks: Marks) -> bytes:
         """Return a transparent WebP to lay over the mix."""
         font = ImageFont.load_default(16)
         assert isinstance(font, ImageFont.FreeTypeFont)
         view = self.view.sized(WIDTH, MIX_HEIGHT)
-        return _webp(np.asarray(pictures.paint_marks(view, marks.marks, [], self._inks, font)))
+        return _webp(np.asarray(pictures.paint_marks(view, marks.marks, [], self.inks, font)))
 
 
 def time_ticks(view: View) -> Iterator[tuple[float, str]]:

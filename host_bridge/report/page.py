@@ -41,12 +41,19 @@ def write_report(result: Result, *, progress: Progress = silent) -> Path:
 
 
 @dataclass(frozen=True)
-class _Track:
+class Section:
+    """A player and its spectrogram, in the colour of `source` if there is one."""
+
     name: str
     audio: Recording
+    drawn: Figures
     source: str | None = None
     marks: Marks | None = None
     """Only the mix has them."""
+
+
+def inks_of(names: Iterable[str]) -> dict[str, Ink]:
+    return {name: Ink(COLOURS[n % len(COLOURS)], n + 1) for n, name in enumerate(names)}
 
 
 def write_page(
@@ -58,44 +65,63 @@ def write_page(
     progress: Progress,
 ) -> None:
     """Show the sum of `stems` with their marks, then each of them, then the files `extras`."""
-    inks = {s: Ink(COLOURS[n % len(COLOURS)], n + 1) for n, s in enumerate(stems.paths)}
     with ExitStack() as stack:
         audio = stack.enter_context(stems.opened())
         mix = Mix([Fader(stem) for stem in audio.values()])
-        tracks = [
-            _Track("Mix", mix, marks=stems.marks),
-            *(_Track(source, stem, source) for source, stem in audio.items()),
-            *(_Track(name, stack.enter_context(open_audio(file))) for name, file in extras.items()),
+        drawn = Figures(mix, stems.start, inks_of(stems.paths))
+        sections = [
+            Section("Mix", mix, drawn, marks=stems.marks),
+            *(Section(source, stem, drawn, source) for source, stem in audio.items()),
+            *(Section(n, stack.enter_context(open_audio(f)), drawn) for n, f in extras.items()),
         ]
-        drawn = Figures(mix, stems.start, inks)
-        small = len(tracks) * drawn.view.seconds > FULL_QUALITY_SECONDS
-        head, foot = _frame(title, mix, stems.start, notes, small=small)
-        first_stem = next(iter(stems.paths.values()))
-        with atomically(path, like=first_stem) as draft, file_errors("write", path):
-            preview = Path(stack.enter_context(tempfile.TemporaryDirectory()), "preview.mp3")
-            with draft.open("w", encoding="utf-8", errors="replace", newline="\n") as page:
-                page.write(head)
-                for done, track in enumerate(tracks):
-                    step = stage(progress, done / len(tracks), (done + 1) / len(tracks))
-                    write_preview(track.audio, preview, step, small=small)
-                    page.writelines(_section(track, drawn, inks, preview))
-                page.write(foot)
+        layout = {1: "mono", 2: "stereo"}.get(mix.channels, f"{mix.channels} channels")
+        facts = f"{mix.sample_rate / 1000:g} kHz · {layout}"
+        like = next(iter(stems.paths.values()))
+        write_sections(path, title, facts, notes, sections, progress, like=like)
+
+
+def write_sections(
+    path: Path,
+    title: str,
+    facts: str,
+    notes: Sequence[str],
+    sections: Sequence[Section],
+    progress: Progress,
+    *,
+    like: Path,
+    opening: str = "",
+) -> None:
+    """Write a page as private as the file `like`. `opening` is HTML, to go before the sections."""
+    view = sections[0].drawn.view
+    small = len(sections) * view.seconds > FULL_QUALITY_SECONDS
+    facts = f"{format_time(view.start)} to {format_time(view.end)} · {facts}"
+    head, foot = _frame(title, facts, view.seconds, notes, small=small)
+    with (
+        atomically(path, like=like) as draft,
+        file_errors("write", path),
+        tempfile.TemporaryDirectory() as folder,
+        draft.open("w", encoding="utf-8", errors="replace", newline="\n") as page,
+    ):
+        preview = Path(folder, "preview.mp3")
+        page.write(head + opening)
+        for done, section in enumerate(sections):
+            step = stage(progress, done / len(sections), (done + 1) / len(sections))
+            write_preview(section.audio, preview, step, small=small)
+            page.writelines(_section(section, preview))
+        page.write(foot)
 
 
 def _frame(
-    title: str, mix: Recording, start: float, notes: Sequence[str], *, small: bool
+    title: str, facts: str, seconds: float, notes: Sequence[str], *, small: bool
 ) -> tuple[str, str]:
     """Return what goes before the tracks, and what goes after."""
     page, style, script = (
         (files(__package__) / f"page.{kind}").read_text(encoding="utf-8")
         for kind in ("html", "css", "js")
     )
-    seconds = mix.samples / mix.sample_rate
-    layout = {1: "mono", 2: "stereo"}.get(mix.channels, f"{mix.channels} channels")
     values = {
         "title": escape(title),
-        "facts": f"{format_time(start)} to {format_time(start + seconds)} · "
-        f"{mix.sample_rate / 1000:g} kHz · {layout}",
+        "facts": escape(facts),
         "notes": "".join(f"<li>{escape(note)}</li>" for note in notes),
         "seconds": seconds,
         "quality": "low-rate mono MP3" if small else "MP3",
@@ -107,13 +133,11 @@ def _frame(
     return head, foot
 
 
-def _section(
-    track: _Track, drawn: Figures, inks: Mapping[str, Ink], preview: Path
-) -> Iterator[str]:
-    name = escape(track.name)
+def _section(track: Section, preview: Path) -> Iterator[str]:
+    name, drawn, inks = escape(track.name), track.drawn, track.drawn.inks
     height = figures.STEM_HEIGHT if track.marks is None else figures.MIX_HEIGHT
-    badge = "" if track.source is None else _badge(inks[track.source])
-    yield f"<section>\n<header><h2>{badge}<bdi>{name}</bdi></h2>\n"
+    number = "" if track.source is None else badge(inks[track.source])
+    yield f"<section>\n<header><h2>{number}<bdi>{name}</bdi></h2>\n"
     yield f'<audio controls preload="metadata" aria-label="{name}" src="data:audio/mpeg;base64,'
     with preview.open("rb") as file:
         while chunk := file.read(_CHUNK):
@@ -139,14 +163,14 @@ def _ticks(kind: str, side: str, ticks: Iterable[tuple[float, str]]) -> Iterator
     return (f'<span class="{kind}" style="{side}:{at:.2%}">{text}</span>' for at, text in ticks)
 
 
-def _badge(ink: Ink) -> str:
+def badge(ink: Ink) -> str:
     return f'<span class="badge" style="background:rgb{ink.colour}">{ink.number}</span>'
 
 
 def _legend(marks: Marks, inks: Mapping[str, Ink]) -> str:
     counts = Counter(mark.source for mark in marks.marks)
     items = "".join(
-        f"<span>{_badge(ink)}<bdi>{escape(source)}</bdi>: {counts[source]}</span>"
+        f"<span>{badge(ink)}<bdi>{escape(source)}</bdi>: {counts[source]}</span>"
         for source, ink in inks.items()
     )
     return (

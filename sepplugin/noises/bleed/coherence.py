@@ -71,7 +71,7 @@ def have_one_delay(one: np.ndarray, other: np.ndarray, stft: Stft) -> bool:
 
     It is for two microphones on one instrument. Of two players, each reaches the nearer one first.
     """
-    top = np.searchsorted(stft.frequencies, _DELAY_TOP_HZ)
+    top = int(np.searchsorted(stft.frequencies, _DELAY_TOP_HZ))
     a, b = stft.forward(np.stack([one, other]))[..., :top]
     phases = np.sign(a * b.conj())
     x, y = (moving(np.add, moving(np.add, power(each), 3, 0), 3, 1) for each in (a, b))

@@ -50,7 +50,7 @@ def subtract(taps: np.ndarray, source: np.ndarray, bleed: np.ndarray, left: np.n
 
 @kernel
 def local_power(spectrum: np.ndarray, first: int, out: np.ndarray, work: np.ndarray) -> None:
-    """Fill `out`, for the bins from `first` on, with the mean power of each cell and its neighbours.
+    """Fill `out`, for the bins from `first` on, with the mean power around each cell.
 
     `work` has a value for each frame, and two more.
     """

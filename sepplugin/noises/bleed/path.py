@@ -29,8 +29,8 @@ class Path:
         self._omega = (stft.frequencies / _REFERENCE_HZ).astype(np.float32)
         self._taps = np.zeros((len(self._omega), TAPS), np.complex64)
         profile = power * _DECAY ** abs(np.arange(TAPS) - EARLIER)
-        self._prior = np.tile(profile, (len(self._omega), 1))
-        self._determined = np.zeros(self._taps.shape)
+        self._prior = np.tile(profile, (len(self._omega), 1)).astype(np.float32)
+        self._determined = np.zeros_like(self._prior)
         times = stft.times(frames)
         self._drift = 2 * np.pi * _REFERENCE_HZ * drift * (times - times.mean())
         self._level, self._delay = np.zeros((2, frames))
@@ -55,7 +55,12 @@ class Path:
             kernels.subtract(np.stack([taps.real, taps.imag], axis=1), moved, bleed, left)
 
     def refit(
-        self, moved: np.ndarray, bleed: np.ndarray, left: np.ndarray, weights: np.ndarray, bins: slice
+        self,
+        moved: np.ndarray,
+        bleed: np.ndarray,
+        left: np.ndarray,
+        weights: np.ndarray,
+        bins: slice,
     ) -> np.ndarray:
         """Fit the filter by weighted least squares, and `subtract` again.
 

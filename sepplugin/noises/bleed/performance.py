@@ -26,6 +26,7 @@ _BLOCK_VALUES = 12_000_000
 """Samples x channels. Each takes about 50 bytes of the model's memory."""
 _MARGIN_SECONDS, _FADE_SECONDS = 0.5, 0.2
 _SILENT_RUN = 65
+_MOSTLY = 0.7
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Bleed:
     found_db: np.ndarray
     alike: list[tuple[int, int]]
     notes: list[str]
+    warnings: list[str]
 
 
 def find_bleed(
@@ -91,7 +93,13 @@ def find_bleed(
         Resampled(spool, track.sample_rate, track.samples) if spool.written else None
         for spool, track in zip(spools, wanted, strict=True)
     ]
-    return Bleed([*sounds], found_db, alike, _notes(tracks, placed, alike))
+    warnings = [
+        f"{track.name} is mostly the other tracks' sound, so little of it is left. If it is a "
+        "room microphone or a mix, keep the original."
+        for track, row in zip(wanted, found_db, strict=False)
+        if (10 ** (row / 10)).sum() > _MOSTLY
+    ]
+    return Bleed([*sounds], found_db, alike, _notes(tracks, placed, alike), warnings)
 
 
 def _painted(marks: Sequence[Mark], stft: Stft, first: int, last: int) -> np.ndarray:

@@ -37,4 +37,4 @@ def remove(take: Recording, source: Source, settings: Settings, progress: Progre
         sound = Gated(sound, replace(source, absent=(), only_marked=True))
         notes.append(f"{source.name} was removed all the same where it is marked, and only there.")
     places = [Place(0.0, take.samples / take.sample_rate)] * (sound is not None)
-    return Removal(sound, places, source.marks, notes)
+    return Removal(sound, places, source.marks, notes, bleed.warnings)
