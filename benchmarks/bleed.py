@@ -156,7 +156,7 @@ def picture() -> None:
         flags = ["--headless", "--no-sandbox", "--hide-scrollbars", "--window-size=1100,1200"]
         flags += [f"--user-data-dir={name}/profile", f"--screenshot={shot}"]
         subprocess.run(["chromium", *flags, page.as_uri()], check=True, capture_output=True)
-        image = Image.open(shot).convert("RGB").crop((0, 0, 1100, 1040))
+        image = Image.open(shot).convert("RGB").crop((0, 0, 1100, 1022))
         image.save(DOCS / "images/remove-bleed.webp", quality=80)
 
 
