@@ -49,5 +49,5 @@ def test_the_least_statistic_finds_the_support_of_synthetic_sources():
 
 
 def test_the_manual_lists_the_settings_as_they_are():
-    page = (DOCS / "methods.md").read_text(encoding="utf-8")
+    page = (DOCS / "settings.md").read_text(encoding="utf-8")
     assert settings_table() in page, "run: python -m benchmarks.papers settings"

@@ -27,7 +27,7 @@ names and modules may change in any release. For examples, see [scripting](scrip
 
 `StrPath` is a path or a string. `Places` is one or several files, folders or patterns. `Progress`
 is a function that gets the fraction done, and may raise `Cancelled`. `settings` are listed under
-[methods](methods.md#settings)."""
+[settings](settings.md)."""
 
 
 def definition(thing):
