@@ -1,4 +1,4 @@
-"""`sepplugin clean` beside FFmpeg's adeclick and noisereduce, for docs/clean.md.
+"""`sepplugin clean` beside FFmpeg's adeclick and noisereduce, for docs/speed.md.
 
 python -m benchmarks.cleaning speed    ten minutes of stereo: time, memory and gain
 python -m benchmarks.cleaning long     the peak memory for an hour
