@@ -38,7 +38,7 @@ Example:
 def command(source: str, output: Path, least: str | None, overwrite: bool, **fields: Any) -> None:
     """List the other places that sound like a source's marks, best first.
 
-    Each becomes a 'dominant' box, whose strength says how alike it is.
+    Each becomes a 'dominant' box, whose strength says how likely it is the same sound.
     """
     from host_bridge.jobs.inputs import Inputs
     from host_bridge.jobs.job import Job
