@@ -183,16 +183,7 @@ class Document:
         return replace(rest, sources=sources, removal=removal)._paired()
 
     def with_marks(self, marks: Iterable[Mark]) -> Self:
-        """Add marks. In a removal, a place that was put back is taken out again by a new one."""
-        marks = tuple(marks)
-        again = (
-            old
-            for old in (self.marks if self.noises else ())
-            for new in marks
-            if old.source == new.source and old.claim == "absent" != new.claim
-            if new.start < (old.start + old.end) / 2 < new.end
-        )
-        return replace(self, marks=(*self.without(again).marks, *marks))
+        return replace(self, marks=(*self.marks, *marks))
 
     def with_suggestions(self, marks: Iterable[Mark]) -> Self:
         """Offer marks to accept or reject, in place of any earlier ones."""
