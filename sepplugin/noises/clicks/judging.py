@@ -1,6 +1,6 @@
 """Which marks are on clicks, and which of the unmarked suspects are clicks too."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -84,21 +84,39 @@ def _holds_more(
 ) -> bool:
     """Tell whether, beside its `clicks`, a band is louder in `mark` than in a second each side.
 
-    What lies in the source's other `marks` is noise too, and so no measure.
+    A cough that is no louder than the notes still raises the floor between their partials. What
+    lies in the source's other `marks` is noise too, and so no measure.
     """
     rate = take.sample_rate
-    size, first = round(0.023 * rate), round((mark.start - 1) * rate)
+    first = round((mark.start - 1) * rate)
     audio = read_padded(take, first, round((mark.end + 1) * rate))
-    frames = audio[:, : audio.shape[1] // size * size].reshape(len(audio), -1, size)
-    power = np.sum(abs(np.fft.rfft(frames * np.hanning(size))) ** 2, axis=0)
-    bands = np.add.reduceat(power, np.unique(np.geomspace(1, size / 3, 16).astype(int)), axis=1)
-    for click in clicks:
-        bands[(click.first - first) // size : (click.stop - first + size // 2) // size + 1] = 0
-    times = (first + size * (np.arange(len(bands)) + 0.5)) / rate
-    inside, *marked = ((times > m.start) & (times < m.end) for m in (mark, *marks))
-    parts = inside, ~np.any(marked, axis=0)
-    own, usual = (np.sort(bands * part[:, None], axis=0)[-3] for part in parts)
-    return bool((own > 5 * usual + 1e-5 * usual.max()).any())
+
+    def stands_out(
+        seconds: float, levels: Callable[[np.ndarray], np.ndarray], rank: int, factor: float
+    ) -> bool:
+        size = round(seconds * rate)
+        frames = audio[:, : audio.shape[1] // size * size].reshape(len(audio), -1, size)
+        bands = levels(np.sum(abs(np.fft.rfft(frames * np.hanning(size))) ** 2, axis=0))
+        for click in clicks:
+            bands[(click.first - first) // size : (click.stop - first + size // 2) // size + 1] = 0
+        times = (first + size * (np.arange(len(bands)) + 0.5)) / rate
+        inside, *marked = ((times > m.start) & (times < m.end) for m in (mark, *marks))
+        parts = inside, ~np.any(marked, axis=0)
+        own, usual = (np.sort(bands * part[:, None], axis=0)[-rank] for part in parts)
+        return bool((own > factor * usual + 1e-5 * usual.max()).any())
+
+    return stands_out(0.023, _band_sums, 3, 5) or stands_out(0.046, _band_floors, 4, 3)
+
+
+def _band_sums(power: np.ndarray) -> np.ndarray:
+    edges = np.geomspace(1, 2 * power.shape[1] / 3, 16).astype(int)
+    return np.add.reduceat(power, np.unique(edges), axis=1)
+
+
+def _band_floors(power: np.ndarray) -> np.ndarray:
+    edges = np.geomspace(8, 2 * power.shape[1] / 3, 8).astype(int)
+    bands = np.split(power, np.unique(edges), axis=1)[:-1]
+    return np.stack([np.quantile(band, 0.25, axis=1) for band in bands], axis=1)
 
 
 def convincing(suspects: Sequence[Click], marked: Sequence[Click], rate: int) -> list[Click]:

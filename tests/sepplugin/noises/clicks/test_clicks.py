@@ -90,6 +90,16 @@ def test_a_box_on_something_else_is_left_to_the_later_stages_and_starts_no_searc
     assert sum(lengths) < take.size / 4
 
 
+def test_a_noise_that_is_fainter_than_the_notes_keeps_its_box_from_a_click():
+    notes = sum(np.sin(n * (2 * np.pi * 330 * TIME + n)) / n for n in range(1, 60))
+    take = 0.1 * notes + 1e-4 * HISS
+    take[50000] += 0.8
+    assert run(take[None], box(0.9, 1.4)).explained
+    take[42000:60000] += 0.002 * HISS[:18000]
+    removal = run(take[None], box(0.9, 1.4))
+    assert removal.places and not removal.explained
+
+
 def test_a_click_inside_a_boxed_noise_is_mended_but_does_not_explain_the_box():
     take = clicked("vinyl")
     take[:, 60000:70000] += 0.1 * HISS[:10000] * np.hanning(10000)
