@@ -10,7 +10,7 @@ from sepplugin.dsp.filters import moving
 from sepplugin.dsp.smoothing import best_path
 from sepplugin.noises.steady.steps import Steps
 
-_GAINS_DB = np.arange(-30, 21, dtype=np.float32)
+_GAINS_DB = np.arange(-30, 31, dtype=np.float32)
 _SPREAD_DB, _FLAT_DB = 1.5, 1.1
 """How far a band of noise strays from the noise's level, and from flatness."""
 _FOR, _AGAINST = 30.0, 0.1

@@ -12,10 +12,11 @@ _ONE, _FRESH, _TINY, _HUGE = map(np.float32, (1, 0.1, 1e-5, 1e9))
 _HALF_GAIN = np.float32(1.5 * 2 * 5**0.5)
 """A ratio of 1.5, since it has some noise left in it, summed over two ways and five bins."""
 _LEAST_GAIN = np.float32(10 ** (-36 / 20))
-_SHUT, _OPEN = 0.25, 0.7
+_SHUT, _OPEN = 0.9, 1.8
 """The bands' mean ratio of signal to noise under which a frame is a pause, and over which not."""
 _HOLD_FRAMES, _FADE_FRAMES = 7, 5
-_RANGE = 1e-3
+_RANGE, _MOST = 1e-3, 50
+"""Bands with less noise than this share of the strongest count less, and none for more than this."""
 
 
 def noise_share(powers: np.ndarray, noise: np.ndarray, steps: Steps) -> np.ndarray:
@@ -57,7 +58,7 @@ def _gains(powers: Any, noise: Any, gain: Any, kept: Any, prior: Any) -> None:
 def _presence(signal: np.ndarray, noise: np.ndarray, widths: np.ndarray) -> np.ndarray:
     """Return `(frames, 1)`, from 0 in a pause to 1, given the bands' powers."""
     signal, noise = signal.sum(axis=0) * widths, noise.sum(axis=0) * widths
-    ratio = np.minimum(signal / (noise + _RANGE * noise.max(axis=1, keepdims=True)), 10)
+    ratio = np.minimum(signal / (noise + _RANGE * noise.max(axis=1, keepdims=True)), _MOST)
     held = moving(np.maximum, moving(np.add, ratio.mean(axis=1), 3) / 3, _HOLD_FRAMES)
     faded = moving(np.add, held, _FADE_FRAMES) / _FADE_FRAMES
     return ((faded - _SHUT) / (_OPEN - _SHUT)).clip(0, 1).astype(np.float32)[:, None]
