@@ -87,8 +87,7 @@ def is_pause(take: Recording, mark: Mark, low: float = 0.0, high: float = np.inf
         return high < np.inf or _is_louder_elsewhere(take, pause, around, stft)
     if high < np.inf:
         return False
-    extra = (pause / np.quantile(smooth, 0.1, axis=0))[bins]
-    tonal = _db(np.mean(extra / np.exp(moving(np.add, np.log(extra), 15) / 15)))
+    tonal = min(_raggedness(pause[bins]), _raggedness((pause / np.quantile(smooth, 0.1, 0))[bins]))
     return bool(tonal < _TONAL and _db(around.mean(axis=0).sum() / pause.sum()) > _UNDER_USUAL)
 
 
@@ -127,6 +126,11 @@ def _is_steady(levels: np.ndarray, own: np.ndarray) -> bool:
     rise = (broad - np.maximum(before, after))[inner].max()
     peak = moving(np.add, _db(levels) - smooth, 5, mode="reflect")[own].max() / 5
     return bool(smooth[inner].std(axis=0).mean() < _SPREAD and rise < _RISE and peak < _PEAK)
+
+
+def _raggedness(spectrum: np.ndarray) -> float:
+    """Return the mean, in dB, of each bin over the geometric mean of its neighbours."""
+    return float(_db(np.mean(spectrum / np.exp(moving(np.add, np.log(spectrum), 15) / 15))))
 
 
 def _spectra(take: Recording, ends: Stretch, stft: Stft) -> tuple[np.ndarray, np.ndarray]:

@@ -15,7 +15,7 @@ _SPANS = ([40, 80, 160], [1000] * 3)
 """Frames over which an amplitude is taken to be constant, in two rounds of the phase lock."""
 _JUMP = 0.3
 """Radians from one frame to the next that are no drift."""
-_HIGH_RIDGE = 2.5
+_HIGH_RIDGE = 1.4
 _STANDS_OUT, _CLEAR = 4.0, 30.0
 """A harmonic's power over its variance: to be subtracted, and to count as evidence of hum."""
 _LEAST_RELIEF, _LOW, _MANY = 0.3, 4, 5
