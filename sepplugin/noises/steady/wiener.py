@@ -16,7 +16,7 @@ _SHUT, _OPEN = 0.9, 1.8
 """The bands' mean ratio of signal to noise under which a frame is a pause, and over which not."""
 _HOLD_FRAMES, _FADE_FRAMES = 7, 5
 _RANGE, _MOST = 1e-3, 50
-"""Bands with less noise than this share of the strongest count less, and none for more than this."""
+"""Bands with under this share of the strongest noise count less, and no ratio counts for more."""
 
 
 def noise_share(powers: np.ndarray, noise: np.ndarray, steps: Steps) -> np.ndarray:
