@@ -1,4 +1,4 @@
-"""Hum and steady noise under real recordings, for docs/clean.md.
+"""Hum and steady noise under real recordings, for docs/speed.md.
 
 python -m benchmarks.backgrounds hum      the gain for each kind of hum, beside notch filters
 python -m benchmarks.backgrounds pauses   how far pauses fall, their kurtosis ratio, and the gain
