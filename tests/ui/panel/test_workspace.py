@@ -24,6 +24,7 @@ from host_bridge.server import Access, QueuedJob
 from sepplugin import InputError
 from sepplugin.marks import Box, Span
 from sepplugin.methods import nmf
+from sepplugin.noises.removal import listed
 from sepplugin.settings import Settings
 from tests.ui.panel.host import Host
 from tests.ui.panel.waiting import settle, until
@@ -300,7 +301,10 @@ def test_a_hosts_marks_and_settings_appear_once_and_its_run_uses_the_users(works
 
 def test_times_are_shown_as_the_hosts_timeline_has_them(workspace, song):
     workspace.open(lambda: Job.parse({"audio": song, "start": 0.5, "position": 3690}))
-    assert until(workspace, lambda: workspace.session).display.clock(1.75, 2) == "1:01:31.25"
+    display = until(workspace, lambda: workspace.session).display
+    assert display.clock(1.75, 2) == "1:01:31.25"
+    note = display.on_timeline(f"It is 0.25 s late at {listed([0.5, 1.75])}.")
+    assert note == "It is 0.25 s late at 1:01:30.00, 1:01:31.25."
 
 
 def test_a_second_region_parks_the_first_with_its_marks_and_closing_tells_the_host(workspace, song):

@@ -1,6 +1,7 @@
 """What is in view, and how it is drawn."""
 
 import math
+import re
 
 from host_bridge.display.pictures import COLOURS, Ink
 from host_bridge.display.view import Point, View
@@ -32,6 +33,14 @@ class Display:
     def clock(self, time: float, digits: int) -> str:
         """Return a time in the file as the DAW's timeline has it, with so many decimals."""
         return clock(time + self.offset, digits)
+
+    def on_timeline(self, note: str) -> str:
+        """Return one of the engine's notes, with the times that it lists as the ruler has them."""
+
+        def clocks(listed: re.Match[str]) -> str:
+            return ", ".join(self.clock(float(time), 2) for time in listed[1].split(","))
+
+        return re.sub(r"(?<= at )(\d+\.\d\d(?:, \d+\.\d\d)*) s\b", clocks, note)
 
     def zoom(self, about: Point, time: float, pitch: float) -> None:
         self.view = self.view.zoomed(about, time, pitch, self._whole)

@@ -154,9 +154,12 @@ class Session:
         if stems is None or stems is before:
             return
         self.keeper.follow_stems(stems)
-        if news := [note for note in stems.notes if before is None or note not in before.notes]:
+        told = before.notes if before else ()
+        if news := [display.on_timeline(note) for note in stems.notes if note not in told]:
             show = "Show", lambda: self._reveal(stems.doubted)
-            self._notices.tell(news, show if stems.doubted and stems.notes[-1] in news else None)
+            self._notices.tell(
+                news, show if stems.doubted and stems.notes[-1] not in told else None
+            )
         elif before is None and not (self._notices.current or self.document.noises):
             self._notices.say(_NEXT_STEPS)
         has_spans = any(isinstance(mark, Span) for mark in self.document.marks)

@@ -36,7 +36,7 @@ def places(
         return f"Taken out: {counted(count, 'place')}" if count else "Nothing is taken out"
 
     form.text(heading, 16, 18, wide - 60, font="bold" if count else "text", colour=style.TEXT)
-    if warnings:
+    if warnings := tuple(map(session.display.on_timeline, warnings)):
         room = int(rect.height - _HEAD - (_FOOT + _ROW) * bool(count) - 10) // _LINE
         top += _warnings(form, wide, warnings, notices, min(max(room, 1), _WARNING_LINES))
     if not count:
