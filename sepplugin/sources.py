@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from sepplugin.dsp.recording import Recording
 from sepplugin.learning.templates import Templates
-from sepplugin.marks import Box, Mark, Marks, Pitch, Span
+from sepplugin.marks import Box, Mark, Marks, Pitch, Span, Stroke
 from sepplugin.marks.claims import REACH_SECONDS, bounded_sources, sounding_marks
 from sepplugin.marks.roles import NOISES, Noise, is_backing, is_player, named_noise
 
@@ -30,6 +30,8 @@ class Source:
     """Where it sounds, but for the marks that an earlier stage has explained."""
     absent: Sequence[Mark] = ()
     """Where it is not to be removed: its own `absent` marks, and where the music dominates."""
+    claimed: Sequence[Mark] = ()
+    """The marks of other noises that are still in the take. It is not sought there."""
     only_marked: bool = False
     examples: tuple[Recording | Templates, ...] = ()
     tracks: tuple[Recording, ...] = ()
@@ -40,6 +42,18 @@ class Source:
     """Where the region begins in the file, for notes."""
     without: Collection[str] = ()
     """The stages and cues that a benchmark leaves out."""
+
+
+class _Brushed(Stroke):
+    """A stroke whose times take in the width of its brush."""
+
+    @property
+    def start(self) -> float:
+        return super().start - self.brush_seconds / 2
+
+    @property
+    def end(self) -> float:
+        return super().end + self.brush_seconds / 2
 
 
 def resolve(
@@ -56,6 +70,10 @@ def resolve(
 ) -> list[Source]:
     """Return the record of each source, for the region from `start` to `end` seconds."""
     inside = marks.shifted(-start, end - start)
+    drawn = (
+        _Brushed.model_construct(**dict(m)) if m.shape == "stroke" else m for m in inside.marks
+    )
+    inside = inside.model_copy(update={"marks": tuple(drawn)})
     sounding = {name: tuple(sounding_marks(inside, name)) for name in marks.sources}
 
     def record(name: str) -> Source:
@@ -72,17 +90,21 @@ def resolve(
         certain, odds = bool(noises), math.inf
         known = name in guided or name in examples or any(isinstance(m, Pitch) for m in own)
         has_rest = any(is_backing(other) or not sounding[other] for other in others)
-        if own and has_rest and role in (None, "anything") and not (certain or known):
+        is_rest = is_backing(name) and all(sounding[o] for o in others if is_backing(o))
+        if has_rest and role in (None, "anything") and not (certain or known or is_rest):
             rivals = min(len(sounding[other]) for other in others)
-            odds = (_PLAYER_ODDS if is_player(name) else _EVENT_ODDS) + _RIVAL_ODDS * rivals
-            if odds > _HOPELESS_ODDS and not is_backing(name):
-                noises = ("event",) if is_player(name) else ("clicks", "hum", "steady", "event")
+            player = is_player(name) and not (is_backing(name) or named_noise(name))
+            odds = (_PLAYER_ODDS if player else _EVENT_ODDS) + _RIVAL_ODDS * rivals
+            elsewhere = sounding_marks(marks, name) and not inside.of_sources([name]).marks
+            if (own and odds > _HOPELESS_ODDS) or (elsewhere and odds >= _EVENT_ODDS):
+                noises = ("event",) if player else ("clicks", "hum", "steady", "event")
         return Source(
             name,
             noises,
             certain,
             own,
             tuple(_barred(inside.marks, name)),
+            (),
             name in only_marked or (not partial and name in bounded_sources(inside)),
             tuple(examples.get(name, ())),
             tuple(bleed.get(name, ())),
@@ -101,7 +123,7 @@ def _barred(marks: Sequence[Mark], name: str) -> Iterator[Mark]:
         if not (mark.claim == "absent" if own else mark.claim == "dominant" and music):
             continue
         later = [m for m in marks[number:] if m.source == name and m.claim != "absent"]
-        start, cut = mark.start, sorted((m.start, m.end) for m in later if _overlap(m, mark))
+        start, cut = mark.start, sorted((m.start, m.end) for m in later if overlap(m, mark))
         if not cut:
             yield mark
         elif isinstance(mark, Span | Box):
@@ -111,7 +133,8 @@ def _barred(marks: Sequence[Mark], name: str) -> Iterator[Mark]:
                 start = max(start, last + REACH_SECONDS)
 
 
-def _overlap(one: Mark, other: Mark) -> bool:
+def overlap(one: Mark, other: Mark) -> bool:
+    """Tell whether two marks share a time and, if both are boxes, a frequency."""
     together = one.start < other.end and other.start < one.end
     if isinstance(one, Box) and isinstance(other, Box):
         return together and one.low < other.high and other.low < one.high

@@ -45,5 +45,5 @@ class Stage(Protocol):
 
 def listed(seconds: Sequence[float]) -> str:
     """Return the first few of some times, for a note."""
-    more = f" and {len(seconds) - 5} more places" if len(seconds) > 5 else ""
+    more = f" and {len(seconds) - 5} more" if len(seconds) > 5 else ""
     return f"{', '.join(f'{time:.2f}' for time in seconds[:5])} s{more}"

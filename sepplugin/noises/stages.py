@@ -55,9 +55,11 @@ def remove_noises(
         if not (left[index].marks or left[index].certain):
             continue
         remove: Stage = import_module(f"{__package__}.{noise}").remove
+        others = (s for s in left if s is not left[index] and s.noises and s.event_odds > 0)
+        claimed = [mark for other in others for mark in other.marks if mark.claim == "dominant"]
         with serial_blas():
             report = stage(progress, done / len(steps), (done + 1) / len(steps))
-            removal = remove(take, left[index], settings, report)
+            removal = remove(take, replace(left[index], claimed=claimed), settings, report)
         if removal.sound is not None:
             source = sources[index]
             if noise in ("hum", "steady"):  # these go on under whatever dominates

@@ -12,16 +12,25 @@ from sepplugin.dsp.recording import Recording
 from sepplugin.dsp.stft import Stft
 from sepplugin.marks import Mark
 from sepplugin.noises.event import search
-from sepplugin.noises.event.excerpt import CONTEXT_SECONDS, LEAD_SECONDS, TAIL_SECONDS, WINDOW_MS
+from sepplugin.noises.event.excerpt import (
+    CONTEXT_SECONDS,
+    LEAD_SECONDS,
+    SILENT,
+    TAIL_SECONDS,
+    WINDOW_MS,
+    Excerpt,
+)
 from sepplugin.noises.event.places import Separated, Times, merged, passages, separate
 from sepplugin.noises.event.search import other_places
 from sepplugin.noises.removal import Place, Removal, listed
 from sepplugin.runtime.progress import Progress, stage
 from sepplugin.settings import Settings
-from sepplugin.sources import Source
+from sepplugin.sources import Source, overlap
 
 UNMISTAKABLE = 0.9
 """A place that is not marked is removed only if it is this likely to hold the marked sound."""
+_SURELY_MUSIC = -3.0
+"""What a mark holds is not sought elsewhere if its log odds of being unusual are this low."""
 _JUDGED_PASSAGES, _ENOUGH_PLACES = 12, 3
 """Examples come from at most so many passages. So many places can show a source to be a part."""
 _MOST_MARKED = 0.9
@@ -36,12 +45,15 @@ def remove(take: Recording, source: Source, settings: Settings, progress: Progre
         return Removal(notes=[f"{source.name} has no marks here. Draw a box around the sound."])
     spans = merged((max(mark.start, 0), min(mark.end, seconds)) for mark in marks)
     if sum(b - a for a, b in spans) > _MOST_MARKED * seconds and source.event_odds < math.inf:
-        return Removal()
+        return _taken_for_a_part(source, "cover nearly all of the region")
     marked = Marked.of(take, source, stage(progress, 0, 0.3))
     if marked.is_part:
-        return Removal(warnings=[_taken_for_a_part(source)] * (source.event_odds > 0))
+        return _taken_for_a_part(source, "hold nothing unusual")
 
-    found = other_places(take, marks, marked.examples, UNMISTAKABLE, stage(progress, 0.3, 1))
+    examples = [example for example in marked.examples if example.unusual > _SURELY_MUSIC]
+    found = other_places(take, marks, examples, UNMISTAKABLE, stage(progress, 0.3, 1))
+    found = [box for box in found if not any(overlap(box, mark) for mark in source.claimed)]
+    judged = [place for places in marked.places.values() for place in places]
     every, usual = (*marks, *found), set()
 
     def sound_in(passage: Times) -> list[Separated]:
@@ -49,7 +61,8 @@ def remove(take: Recording, source: Source, settings: Settings, progress: Progre
         if places is None or any(_near(mark, passage, CONTEXT_SECONDS) for mark in found):
             places = separate(take, every, passage, source.without)[1]
         for mark in (mark for mark in marks if _near(mark, passage)):
-            if max((p.unusual for p in places if _near(mark, p.times)), default=0) < 0:
+            own = [p for p in judged if _near(mark, p.times)] or places
+            if max((p.unusual for p in own if _near(mark, p.times)), default=-1) < 0:
                 usual.add(source.start + mark.start)
                 removal.warnings[:] = [_nothing_unusual(source, sorted(usual))]
         return places
@@ -82,7 +95,7 @@ class Marked:
         for done, passage in enumerate(chosen, 1):
             excerpt, places[passage] = separate(take, source.marks, passage, source.without)
             if len(odds) < _ENOUGH_PLACES:
-                odds += [place.unusual for place in places[passage]]
+                odds += [place.unusual for place in places[passage] if _sounds(excerpt, place)]
                 decided = len(odds) >= _ENOUGH_PLACES or done == len(chosen)
                 if odds and decided and np.mean(odds) + source.event_odds < 0:
                     return cls({}, [], is_part=True)
@@ -111,11 +124,19 @@ class _Sound(Derived):
         return out
 
 
-def _taken_for_a_part(source: Source) -> str:
-    return (
-        f"The marks of {source.name} hold nothing unusual, so it was taken for a part that plays "
-        "throughout. If it is a passing noise, give it the role event."
+def _sounds(excerpt: Excerpt, place: Separated) -> bool:
+    """Tell whether the marks in a `place` hold any sound. Those that don't are on no part."""
+    level = excerpt.bands.energy[:, 2:].sum(axis=1)  # an offset lies in the first two bands
+    frames = excerpt.bands.grid.frames(*place.times)
+    return bool((level[frames][excerpt.marked[frames].any(axis=1)] > SILENT * level.mean()).any())
+
+
+def _taken_for_a_part(source: Source, why: str) -> Removal:
+    warning = (
+        f"The marks of {source.name} {why}, so it was taken for a part that plays throughout. "
+        "If it is a passing noise, give it the role event."
     )
+    return Removal(warnings=[warning] * (source.event_odds > 0))
 
 
 def _nothing_unusual(source: Source, starts: Sequence[float]) -> str:
