@@ -24,13 +24,14 @@ def command(
 ) -> None:
     """Separate what is selected in Audacity, by its labels, and add the stems as tracks.
 
+    After Remove a sound in the panel, the cleaned audio replaces the selection instead.
     Run `sepplugin install-host audacity` once first.
     """
     from host_bridge.daws.audacity.round_trip import round_trip
     from host_bridge.server import default_exchange
 
     with progress_bar("Waiting for the panel" if panel else "Separating") as progress:
-        result = round_trip(
+        added, notes = round_trip(
             (exchange or default_exchange()).absolute(),
             progress=progress,
             review=panel,
@@ -38,6 +39,6 @@ def command(
             fx=by_source(fx, "--fx"),
             settings=settings,
         )
-    for text in result.notes:
+    for text in notes:
         note(text)
-    say(f"Added to Audacity: {', '.join(stem.source for stem in result.stems)}")
+    say(f"Added to Audacity: {', '.join(added)}" if added else "Replaced the selection.")

@@ -1,26 +1,26 @@
-"""Take the selection out of Audacity as a job, and put a result's stems back."""
+"""Take the selection out of Audacity as a job, and put the result back."""
 
 import hashlib
-from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from host_bridge.audio import open_audio
-from host_bridge.daws.audacity.document import read_document
-from host_bridge.daws.audacity.files import NO_AUDIO, as_one_shot, export_float
+from host_bridge.daws.audacity.document import Element, read_document
+from host_bridge.daws.audacity.editing import export, select
+from host_bridge.daws.audacity.files import NO_AUDIO
 from host_bridge.daws.audacity.pipe import Pipe, connect
-from host_bridge.daws.audacity.selection import Selection, find_selection
+from host_bridge.daws.audacity.placing import place
+from host_bridge.daws.audacity.selection import CHANGED, Selection, find_again, find_selection
 from host_bridge.daws.client import ask
 from host_bridge.daws.marking import with_labels
 from host_bridge.jobs.job import Job
-from host_bridge.jobs.result import Result
 from host_bridge.system import storage
 from sepplugin.errors import InputError
 from sepplugin.runtime.progress import Progress, silent
 
 _MASTER_EFFECTS = (
-    "Audacity puts its master effects on all that it hands over, so the stems will play through "
-    "them twice. For clean stems, switch them off and run this again."
+    "Audacity puts its master effects on all that it hands over, so the result is on new tracks "
+    "and will play through them twice. Undo, switch them off, and run this again."
 )
 _ADVICE = (
     "Label a stretch with what sounds in it, such as 'vocals' or 'no vocals', or add --panel and "
@@ -28,8 +28,13 @@ _ADVICE = (
 )
 
 
-def round_trip(exchange: Path, *, progress: Progress = silent, **fields: object) -> Result:
-    """Separate what is selected, and add the stems as tracks. `fields` go into the job."""
+def round_trip(
+    exchange: Path, *, progress: Progress = silent, **fields: object
+) -> tuple[list[str], list[str]]:
+    """Separate what is selected, and put the result in. `fields` go into the job.
+
+    Return the sources that became tracks, which are none if the selection was replaced; and notes.
+    """
     with connect() as audacity:
         selection, audio = _fetch(audacity, exchange / "audacity")
     job = Job.parse({"audio": audio, "position": selection.start} | fields)
@@ -39,10 +44,13 @@ def round_trip(exchange: Path, *, progress: Progress = silent, **fields: object)
     result = ask(exchange, job, host="audacity", progress=progress)
     try:
         with connect() as audacity, _scratch(exchange / "audacity") as scratch:
-            _add_stems(audacity, result, selection, Path(scratch))
+            selection = find_again(selection, _document(audacity, Path(scratch) / "now.aup3"))
+            if _digest(export(audacity, selection, Path(scratch))) != audio.parent.name:
+                raise InputError(CHANGED)
+            added = place(audacity, result, selection, Path(scratch))
     except InputError as error:
-        raise InputError(f"{error} The stems are in {result.path.parent}.") from None
-    return replace(result, notes=notes + result.notes)
+        raise InputError(f"{error} The result is in {result.path.parent}.") from None
+    return added, notes + result.notes
 
 
 def _scratch(folder: Path) -> "TemporaryDirectory[str]":
@@ -54,25 +62,29 @@ def _scratch(folder: Path) -> "TemporaryDirectory[str]":
 def _fetch(audacity: Pipe, folder: Path) -> tuple[Selection, Path]:
     """Export the selection under a name that its content decides, so that a rerun is known."""
     with _scratch(folder) as name:
-        selection = _selection(audacity, Path(name) / "first.aup3")
+        selection = find_selection(_document(audacity, Path(name) / "first.aup3"))
         if selection.start == selection.end:
             audacity("SelTrackStartToEnd")
-            selection = _selection(audacity, Path(name) / "whole.aup3")
+            selection = find_selection(_document(audacity, Path(name) / "whole.aup3"))
         if selection.start == selection.end:
             raise InputError(NO_AUDIO)
-        audacity("SelectTime", Start=selection.start, End=selection.end, RelativeTo="ProjectStart")
-        export = export_float(audacity, Path(name), selection.channels)
-        audio = folder / _digest(export) / f"{storage.file_name(selection.name)}{export.suffix}"
+        try:
+            file = export(audacity, selection, Path(name))
+        finally:
+            selected = [track.number for track in selection.all_tracks if track.selected]
+            select(audacity, selected, selection.start, selection.end)
+        title = storage.file_name(selection.tracks[0].name)
+        audio = folder / _digest(file) / f"{title}{file.suffix}"
         if not audio.exists():
             with storage.file_errors("write", audio):
                 audio.parent.mkdir(exist_ok=True)
-                storage.replace(export, audio)
+                storage.replace(file, audio)
     return selection, audio
 
 
-def _selection(audacity: Pipe, copy: Path) -> Selection:
+def _document(audacity: Pipe, copy: Path) -> list[Element]:
     audacity("SaveCopy", Filename=copy)
-    return find_selection(read_document(copy))
+    return read_document(copy)
 
 
 def _digest(path: Path) -> str:
@@ -86,16 +98,3 @@ def _digest(path: Path) -> str:
         for start in range(0, audio.samples, 2**18):
             digest.update(audio.read(start, min(start + 2**18, audio.samples)).tobytes())
     return digest.hexdigest()[:12]
-
-
-def _add_stems(audacity: Pipe, result: Result, selection: Selection, scratch: Path) -> None:
-    for stem in result.stems:
-        audacity("Import2", Filename=as_one_shot(stem.path, scratch))  # selects the new track alone
-        audacity("SetClip", At=0, Start=result.position)
-        if selection.soloed:
-            audacity("SetTrackAudio", Mute=0, Solo=1)
-    audacity("SelectNone")
-    for track in selection.tracks:
-        audacity("SelectTracks", Track=track, TrackCount=1, Mode="Add")
-    audacity("SelectTime", Start=selection.start, End=selection.end, RelativeTo="ProjectStart")
-    audacity("ZoomSel")  # each import has zoomed out

@@ -1,14 +1,17 @@
 """What is selected and labelled in an Audacity project."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from itertools import takewhile
 from typing import Any
 
 from host_bridge.daws.audacity.document import UNKNOWN, Element
+from host_bridge.daws.audacity.tracks import Track, find_tracks
 from host_bridge.labels import Label
 from sepplugin.errors import InputError
 
-_TRACKS = ("wavetrack", "labeltrack", "notetrack", "timetrack")
+CHANGED = "The audio has changed in Audacity since it was sent, so it was left as it is."
 
 
 @dataclass(frozen=True)
@@ -17,51 +20,63 @@ class Selection:
 
     start: float
     end: float
-    name: str
-    channels: int
-    tracks: list[int]
-    """The selected tracks as commands count them: from 0, with a stereo pair as one."""
+    tracks: list[Track]
+    """The selected audio tracks that are heard, or else the muted ones."""
+    all_tracks: list[Track]
+    project_rate: float
     labels: list[Label]
-    soloed: bool
-    """Whether any track is, so that a new one would be silent."""
     master_effects: bool
+
+    @property
+    def soloed(self) -> bool:
+        """Whether any track is, so that a new one would be silent."""
+        return any(track.soloed for track in self.all_tracks)
 
 
 def find_selection(elements: list[Element]) -> Selection:
     """Return the selection, or refuse one that Audacity would answer with a dialog."""
+    with _refusing_odd_fields():
+        project = {tag: fields for tag, fields, _ in elements}["project"]
+        tracks = find_tracks(elements)
+        selected = [track for track in tracks if track.is_audio and track.selected]
+        if not selected:
+            raise InputError("Nothing is selected in Audacity. Select some audio, and try again.")
+        any_solo = any(track.soloed for track in tracks)
+        heard = [track for track in selected if (track.soloed if any_solo else not track.muted)]
+        chosen = heard or selected
+        rate = chosen[0].rate if len(chosen) == 1 else project["rate"]
+        return Selection(
+            start=round(max(project["sel0"], 0) * rate) / rate,
+            end=round(max(project["sel1"], 0) * rate) / rate,
+            tracks=chosen,
+            all_tracks=tracks,
+            project_rate=float(project["rate"]),
+            labels=[_label(fields) for tag, fields, _ in elements if tag == "label"],
+            master_effects=_has_master_effects(elements),
+        )
+
+
+def find_again(selection: Selection, elements: list[Element]) -> Selection:
+    """Return an earlier selection with the project's present tracks, which may have been moved."""
+    with _refusing_odd_fields():
+        tracks, found = find_tracks(elements), []
+    for old in selection.tracks:
+        named = [each for each in tracks if each.is_audio and each.name == old.name]
+        named = [each for each in named if each.number == old.number] or named
+        if len(named) != 1:
+            raise InputError(CHANGED)
+        found += named
+    return replace(selection, tracks=found, all_tracks=tracks)
+
+
+@contextmanager
+def _refusing_odd_fields() -> Iterator[None]:
     try:
-        return _selection(elements)
+        yield
     except InputError:
         raise
-    except (LookupError, TypeError, ValueError, ArithmeticError):  # a field is missing or odd
+    except (LookupError, TypeError, ValueError, ArithmeticError):
         raise InputError(UNKNOWN) from None
-
-
-def _selection(elements: list[Element]) -> Selection:
-    project = {tag: fields for tag, fields, _ in elements}["project"]
-    tracks = _tracks(elements)
-    audio = [fields for tag, fields in tracks if tag == "wavetrack"]
-    selected = [track for track in audio if track["isSelected"]]
-    if not selected:
-        raise InputError("Nothing is selected in Audacity. Select some audio, and try again.")
-    any_solo = any(track["solo"] for track in audio)
-    heard = [track for track in selected if (track["solo"] if any_solo else not track["mute"])]
-    if not heard:
-        raise InputError(
-            f"The track {selected[0]['name']!r} is muted, or another is soloed, so Audacity won't "
-            "hand it over. Let it be heard, and try again."
-        )
-    rate = project["rate"]
-    return Selection(
-        start=round(max(project["sel0"], 0) * rate) / rate,
-        end=round(max(project["sel1"], 0) * rate) / rate,
-        name=str(heard[0]["name"]),
-        channels=2 if any(track["linked"] or track["pan"] for track in heard) else 1,
-        tracks=[number for number, (_, track) in enumerate(tracks) if track.get("isSelected")],
-        labels=[_label(fields) for tag, fields, _ in elements if tag == "label"],
-        soloed=any_solo,
-        master_effects=_has_master_effects(elements),
-    )
 
 
 def _has_master_effects(elements: list[Element]) -> bool:
@@ -71,18 +86,6 @@ def _has_master_effects(elements: list[Element]) -> bool:
             inside = takewhile(lambda element: element.depth > 1, elements[number + 1 :])
             return any(tag == "effect" and fields.get("active", True) for tag, fields, _ in inside)
     return False
-
-
-def _tracks(elements: list[Element]) -> list[tuple[str, dict[str, Any]]]:
-    """Return the tracks, leaving out the right channel that follows each `linked` left one."""
-    tracks = []
-    paired = False
-    for tag, fields, _ in elements:
-        if tag in _TRACKS:
-            if not paired:
-                tracks.append((tag, fields))
-            paired = not paired and bool(fields.get("linked"))
-    return tracks
 
 
 def _label(fields: dict[str, Any]) -> Label:

@@ -14,7 +14,8 @@ import soundfile
 from host_bridge.audio import AudioWriter, wav
 from host_bridge.daws.audacity import files, pipe
 from host_bridge.daws.audacity.document import Element, parse_document, read_document
-from host_bridge.daws.audacity.selection import find_selection
+from host_bridge.daws.audacity.selection import find_again, find_selection
+from host_bridge.daws.audacity.tracks import find_tracks
 from host_bridge.labels import Label
 from sepplugin import InputError
 from tests.fuzzing import damaged, within_limits
@@ -43,7 +44,7 @@ def document(size, encoding):
 
 
 def track(name="take", **fields):
-    plain = {"name": name, "isSelected": 1, "mute": 0, "solo": 0, "linked": 0, "pan": 0}
+    plain = {"name": name, "isSelected": 1, "mute": 0, "solo": 0, "linked": 0, "rate": 8000}
     return Element("wavetrack", plain | fields)
 
 
@@ -150,18 +151,27 @@ def test_the_selection_lies_on_samples_and_counts_a_stereo_pair_once():
     pair = [track("other", isSelected=0, linked=3), track("other", isSelected=0)]
     label = Element("label", {"title": "hiss", "t": 1, "t1": 2, "selLow": 9e3, "selHigh": -1})
     selection = find_selection([PROJECT, *pair, Element("labeltrack", {}), label, track()])
-    assert (selection.start, selection.tracks, selection.channels) == (1, [2], 1)
+    assert (selection.start, [(t.number, t.channels) for t in selection.tracks]) == (1, [(2, 1)])
     assert selection.labels == [Label("hiss", 1, 2, 9e3, None)]
 
 
-def test_a_panned_mono_track_is_taken_in_stereo():
-    assert find_selection([PROJECT, track(pan=1.0)]).channels == 2
+def test_a_track_is_found_again_by_its_name_unless_that_is_gone_or_ambiguous():
+    selection, other = find_selection([PROJECT, track()]), track("other")
+    assert find_again(selection, [other, track()]).tracks[0].number == 1
+    for tracks in ([other], [other, track(), track()]):
+        with pytest.raises(InputError, match="has changed"):
+            find_again(selection, tracks)
 
 
-@pytest.mark.parametrize("tracks", [[track(mute=1)], [track(), track("b", isSelected=0, solo=1)]])
-def test_a_silenced_track_is_refused_before_audacity_opens_a_dialog(tracks):
-    with pytest.raises(InputError, match="'take' is muted"):
-        find_selection([PROJECT, *tracks])
+def test_the_envelopes_of_several_clips_become_one():
+    def clip(offset, *points):
+        found = [Element("controlpoint", {"t": t, "val": gain}, 4) for t, gain in points]
+        return [Element("waveclip", {"offset": offset, "trimLeft": 1}, 2), *found]
+
+    (made,) = find_tracks([track(), *clip(0, (1, 1), (3, 0.25)), *clip(4)])
+    expected = [(2, 0.5), (3, 0.25), (5 - 1 / 8000, 0.25), (5, 1), (6 - 1 / 8000, 1)]
+    np.testing.assert_allclose(made.envelope(2, 6), expected)
+    assert made.envelope(5, 6) == []
 
 
 @pytest.mark.parametrize("name", ['a" Other="b', "a\nExit:", "a\0", "a" * 2000])
