@@ -16,10 +16,16 @@ from ui.options import PAIR, PATH, by_source, neural_option, settings_options
     "--output",
     type=PATH,
     metavar="FILE",
-    help="The project to write.  [default: <name> (stems).dawproject, beside it]",
+    help="The project to write.  [default: <name> (stems).dawproject or (cleaned), beside it]",
 )
 @click.option("--track", metavar="NAME", help="The track's name or number, if there are several.")
 @click.option("--clip", metavar="NAME", help="Separate only the clip of this name or number.")
+@click.option(
+    "--debleed",
+    multiple=True,
+    metavar="TRACK",
+    help="Give this for each of several tracks, to take their bleed out of each other.",
+)
 @click.option("--panel", is_flag=True, help="Open each clip in the panel, and wait for it.")
 @click.option("--sources", metavar="A,B,C", help="The sources; markers that name none are skipped.")
 @click.option(
@@ -42,11 +48,13 @@ def command(
     """Separate a track of a project from Bitwig, Studio One or Cubase, by its markers.
 
     Writes a copy of the project, with the original muted and the stems on new tracks below it.
+    After --debleed, or Remove a sound in the panel, the clips play the cleaned audio instead.
     """
-    from host_bridge.daws.dawproject import round_trip
+    from host_bridge.daws.dawproject.round_trip import round_trip
     from host_bridge.server import default_exchange
 
-    output = output or project.parent / f"{project.stem} (stems).dawproject"
+    kind = "cleaned" if options["debleed"] else "stems"
+    output = output or project.parent / f"{project.stem} ({kind}).dawproject"
     with progress_bar("Waiting for the panel" if panel else "Separating") as progress:
         notes = round_trip(
             project,

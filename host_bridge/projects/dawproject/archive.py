@@ -7,6 +7,7 @@ import shutil
 import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder, XMLParser, tostring
@@ -14,6 +15,7 @@ from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile, ZipInfo
 
 from host_bridge.system.storage import atomically, file_errors, file_name, file_size
 from sepplugin.errors import InputError
+from sepplugin.marks import source_key
 
 DOCUMENT = "project.xml"
 DOCUMENT_BYTES = 64 * 2**20
@@ -28,6 +30,7 @@ class Archive:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self._named: set[str] = set()
         file_size(path)
         with self._opened() as archive:
             if DOCUMENT not in archive.namelist():
@@ -57,6 +60,14 @@ class Archive:
                     shutil.copyfileobj(member, file)
         return path
 
+    def unused_name(self, stem: str) -> str:
+        """Return the name for a new WAV file in the archive."""
+        taken = set(map(source_key, self.members | self._named))
+        names = (f"audio/{file_name(stem)}{f' {n}' * (n > 1)}.wav" for n in count(1))
+        name = next(name for name in names if source_key(name) not in taken)
+        self._named.add(name)
+        return name
+
     def write_copy(self, path: Path, added: Mapping[str, Path]) -> None:
         """Write the document as it is now, every other member as it was, and the `added` files."""
         with (
@@ -75,13 +86,13 @@ class Archive:
                     with old.open(info) as source, new.open(copy, "w") as target:
                         shutil.copyfileobj(source, target)
             for name, file in added.items():
-                new.write(file, name)
+                new.write(file, name, ZIP_DEFLATED, compresslevel=1)  # a stem may be mostly silent
 
     @contextmanager
     def _opened(self) -> Iterator[ZipFile]:
         faults = BadZipFile, ParseError, zlib.error, lzma.LZMAError, EOFError
         try:
-            with file_errors("read", self.path), ZipFile(self.path) as archive:
+            with file_errors("read", self.path), _open_zip(self.path) as archive:
                 yield archive
         except InputError:
             raise
@@ -89,6 +100,14 @@ class Archive:
             raise InputError(
                 f"{self.path.name} is damaged, or is not a DAWproject. Export it again."
             ) from None
+
+
+def _open_zip(path: Path) -> ZipFile:
+    """Many programs write names in UTF-8 without the flag that says so."""
+    try:
+        return ZipFile(path, metadata_encoding="utf-8")
+    except UnicodeDecodeError:
+        return ZipFile(path)
 
 
 def number(element: Element, name: str, default: float | None = None) -> float:

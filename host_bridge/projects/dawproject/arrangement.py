@@ -3,37 +3,47 @@
 import math
 from bisect import bisect_right
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+from itertools import pairwise
 from xml.etree.ElementTree import Element
 
 from host_bridge.projects.dawproject.archive import DEPTH, flag, number
 from host_bridge.projects.dawproject.tempo import TempoMap, time_unit
 from sepplugin.errors import InputError
+from sepplugin.runtime import limits
 
 EVENTS = 50_000
 """The most timelines and warp points to follow. Clips that refer to each other multiply them."""
 
+_HOLD_AUDIO = ("Lanes", "Clips", "Clip", "Warps", "Audio")
 _SLACK_SECONDS = 0.001
-"""Times are rounded in the file. A drift or an overhang as small as this is no warp and no loop."""
+"""Times are rounded in the file. An overhang as small as this is no loop."""
+
+
+TimeRange = tuple[float, float]
+"""A stretch of the timeline, in seconds."""
+FileKey = tuple[str, bool]
+
+
+def file_key(file: Element) -> FileKey:
+    """Return what is equal for two `File` elements that name one file."""
+    return file.get("path", ""), flag(file, "external", default=False)
 
 
 @dataclass(frozen=True)
-class TimeRange:
-    """A stretch of the timeline and its fades, in seconds."""
+class AudioEvent:
+    """From `start` to `end`, a file plays from its second `first` to `last` at an even speed."""
 
-    start: float = -math.inf
-    end: float = math.inf
-    fade_in: float = 0.0
-    fade_out: float = 0.0
-
-
-@dataclass(frozen=True, kw_only=True)
-class AudioEvent(TimeRange):
-    """A stretch of an audio file, played at its own speed."""
-
+    start: float
+    end: float
+    first: float
+    last: float
+    audio: Element
     file: Element
-    origin: float
-    """Where the file's first sample would lie."""
+
+    def in_file(self, second: float) -> float:
+        speed = (self.last - self.first) / (self.end - self.start)
+        return self.first + (second - self.start) * speed
 
 
 @dataclass(frozen=True)
@@ -67,6 +77,10 @@ class Clip:
     clock: Clock
     name: str
 
+    @property
+    def start(self) -> float:
+        return self.clock.seconds(number(self.element, "time"))
+
 
 class Arrangement:
     def __init__(self, project: Element) -> None:
@@ -83,20 +97,23 @@ class Arrangement:
             *project.findall("Arrangement/Markers"),
         ):
             self._survey(timeline, Clock(self.tempo), None)
-        self.clips.sort(key=lambda clip: clip.clock.seconds(number(clip.element, "time")))
+        self.clips.sort(key=lambda clip: clip.start)
         order = {track: place for place, track in enumerate(project.iter("Track"))}
         self.clips.sort(key=lambda clip: order[clip.track])
         self.markers.sort(key=lambda marker: marker[0])
 
     def events(self, clip: Clip) -> list[AudioEvent]:
-        """Return the audio that a clip plays, or refuse one that is warped or that loops."""
-        try:
-            return list(self._play_clip(clip.element, clip.clock, TimeRange(), 0))
-        except _Unfit as problem:
-            raise InputError(
-                f"The clip {clip.name!r:.80} {problem}, so stems of its file would not match it. "
-                "Bounce it in place and export the project again, or choose another with --clip."
-            ) from None
+        """Return the audio that a clip plays, through its warps and loops.
+
+        A file may end before its event does: the length that a project states is often rounded.
+        """
+        return list(self._play_clip(clip.element, clip.clock, (-math.inf, math.inf), 0))
+
+    def content(self, element: Element, depth: int) -> list[Element]:
+        """Return an element's children, or the timeline that a linked clip plays."""
+        self._count(1 + len(element) // 100 if element.tag in _HOLD_AUDIO else 0, depth)
+        linked = self._by_id.get(element.get("reference"))
+        return list(element) if linked is None else [linked]
 
     def _survey(self, timeline: Element, clock: Clock, track: Element | None) -> None:
         clock, track = clock.inside(timeline), self._by_id.get(timeline.get("track"), track)
@@ -122,17 +139,13 @@ class Arrangement:
         return next((file for file in files if file is not None), None)
 
     def _content(self, element: Element, depth: int) -> list[Element]:
-        """Return the children that may hold audio, or the timeline that a linked clip plays."""
-        self._count(1 + len(element) // 100, depth)
-        linked = self._by_id.get(element.get("reference"))
-        children = element if linked is None else [linked]
-        return [c for c in children if c.tag in ("Lanes", "Clips", "Clip", "Warps", "Audio")]
+        return [child for child in self.content(element, depth) if child.tag in _HOLD_AUDIO]
 
     def _count(self, steps: int, depth: int = 0) -> None:
         self._followed += steps
         if self._followed > EVENTS or depth > DEPTH:
             raise InputError(
-                f"The project has over {EVENTS} clips and warp points, or clips that hold "
+                f"The project has over {EVENTS} clips, loops and warp points, or clips that hold "
                 "themselves. Export fewer tracks."
             )
 
@@ -142,7 +155,9 @@ class Arrangement:
         if element.tag == "Clip":
             yield from self._play_clip(element, clock, window, depth)
         elif element.tag == "Audio":
-            yield from _play_file(element, clock.seconds(0), window)
+            origin = clock.seconds(0)
+            start, end = max(window[0], origin), min(window[1], origin + limits.SECONDS)
+            yield from _event(element, start, end, start - origin, end - origin)
         elif element.tag == "Warps":
             yield from self._play_warps(element, clock.inside(element), window)
         else:
@@ -159,66 +174,49 @@ class Arrangement:
             end = inner.seconds(number(clip, "playStop")) if clip.get("playStop") else math.inf
         else:
             end = outer.seconds(time + number(clip, "duration"))
-        if end <= window.start or start >= window.end or not flag(clip, "enable", default=True):
+        if end <= window[0] or start >= window[1] or not flag(clip, "enable", default=True):
             return
         loop_start, loop_end = number(clip, "loopStart", 0), number(clip, "loopEnd", 0)
-        if (
-            loop_end > loop_start
-            and min(end, window.end) > inner.seconds(loop_end) + _SLACK_SECONDS
-        ):
-            raise _Unfit("loops")
-
-        fades = Clock(self.tempo, time_unit(clip, outer.unit, "fadeTimeUnit"))
-        faded_in = fades.seconds(fades.time(start) + number(clip, "fadeInTime", 0))
-        start, faded_in = sorted((start, faded_in))  # a crossfade's is negative, and starts earlier
-        fade_out = abs(number(clip, "fadeOutTime", 0)) if end < math.inf else 0
-        fade_out = fade_out and end - fades.seconds(fades.time(end) - fade_out)
-        window = _within(window, TimeRange(start, end, faded_in - start, fade_out))
-        for child in self._content(clip, depth):
-            yield from self._play(child, inner, window, depth + 1)
+        loops = max(loop_start, first) < loop_end and end < math.inf
+        end = min(end, window[1])
+        if (fade := number(clip, "fadeInTime", 0)) < 0:  # a crossfade, which starts earlier
+            fades = Clock(self.tempo, time_unit(clip, outer.unit, "fadeTimeUnit"))
+            start = fades.seconds(fades.time(start) + fade)
+        while True:
+            stop = min(end, inner.seconds(loop_end)) if loops else end
+            for child in self._content(clip, depth):
+                yield from self._play(child, inner, (max(start, window[0]), stop), depth + 1)
+            if stop >= end - _SLACK_SECONDS:
+                return
+            start, inner = stop, Clock(self.tempo, unit, self.tempo.time(stop, unit) - loop_start)
 
     def _play_warps(self, warps: Element, clock: Clock, window: TimeRange) -> Iterator[AudioEvent]:
-        """Some DAWs write warp points for every clip. They may leave the speed as it is."""
         points = {number(p, "time"): number(p, "contentTime") for p in warps.iterfind("Warp")}
         times, audio = sorted(points), warps.find("Audio")
         self._count(len(times) + len(self.tempo.changes) // 100)
         if audio is None or not times or warps.get("contentTimeUnit") != "seconds":
-            raise _Unfit("is warped")
+            raise InputError(
+                "A clip has warp points that don't count in seconds of an audio file. Bounce it "
+                "in place and export the project again, or choose another with --clip."
+            )
 
-        def origin(second: float) -> float:
+        def in_file(second: float) -> float:
             if len(times) == 1:
-                return clock.seconds(times[0]) - points[times[0]]
+                return second - clock.seconds(times[0]) + points[times[0]]
             time = clock.time(second)
             after = bisect_right(times, time, 1, len(times) - 1)
             left, right = times[after - 1], times[after]
-            share = (time - left) / (right - left)
-            return second - points[left] - share * (points[right] - points[left])
+            return points[left] + (time - left) / (right - left) * (points[right] - points[left])
 
-        corners = [*map(clock.seconds, times), *self.tempo.changes]
-        end = window.end if window.end < math.inf else max(corners)
-        seconds = [window.start, end, *(each for each in corners if window.start < each < end)]
-        origins = [origin(second) for second in (*seconds, (window.start + end) / 2)]
-        if not max(origins) - min(origins) <= _SLACK_SECONDS:
-            raise _Unfit("is warped")
-        yield from _play_file(audio, origins[0], window)
+        corners = {*map(clock.seconds, times), *self.tempo.changes}
+        start, end = window[0], window[1] if window[1] < math.inf else max(corners)
+        for a, b in pairwise([start, *sorted(c for c in corners if start < c < end), end]):
+            yield from _event(audio, a, b, in_file(a), in_file(b))
 
 
-class _Unfit(Exception):
-    """Its text says what the clip does."""
-
-
-def _play_file(audio: Element, origin: float, window: TimeRange) -> Iterator[AudioEvent]:
-    heard = _within(window, TimeRange(origin, origin + number(audio, "duration")))
-    if heard.end - heard.start > _SLACK_SECONDS and (file := audio.find("File")) is not None:
-        yield AudioEvent(**asdict(heard), file=file, origin=origin)
-
-
-def _within(outer: TimeRange, inner: TimeRange) -> TimeRange:
-    """Return the time that two stretches share, with the fades that lie at its ends."""
-    start, end = max(outer.start, inner.start), min(outer.end, inner.end)
-    return TimeRange(
-        start,
-        end,
-        max((e.fade_in for e in (outer, inner) if e.start >= start - _SLACK_SECONDS), default=0),
-        max((e.fade_out for e in (outer, inner) if e.end <= end + _SLACK_SECONDS), default=0),
-    )
+def _event(
+    audio: Element, start: float, end: float, first: float, last: float
+) -> Iterator[AudioEvent]:
+    usable = end - start > 1e-9 and abs(first) + abs(last) < math.inf
+    if usable and (file := audio.find("File")) is not None:
+        yield AudioEvent(start, end, first, last, audio, file)

@@ -12,12 +12,13 @@ import pytest
 import soundfile
 from click.testing import CliRunner
 
-from host_bridge.daws import dawproject as round_trip
+from host_bridge.daws.dawproject import round_trip
 from host_bridge.projects.dawproject.archive import Archive
 from host_bridge.projects.dawproject.arrangement import Arrangement
 from host_bridge.projects.dawproject.tempo import TempoMap
 from host_bridge.server import Server, default_exchange
 from tests.fuzzing import cases, damaged, within_limits
+from tests.host_bridge.daws.conftest import two_microphones
 from tests.needs import need_programs
 from tests.takes import contents, write_take
 from ui.cli import cli
@@ -74,8 +75,8 @@ def run(project, *flags, status=0):
     return result.output
 
 
-def written(project):
-    with ZipFile(project.with_stem("song (stems)")) as archive:
+def written(project, name="song (stems)"):
+    with ZipFile(project.with_stem(name)) as archive:
         members = {name: archive.read(name) for name in archive.namelist()}
     return ElementTree.fromstring(members["project.xml"]), members
 
@@ -86,14 +87,31 @@ def stem_clips(root, name):
 
 
 def sound(members, clips):
-    files = (io.BytesIO(members[clip.find("Audio/File").get("path")]) for clip in clips)
+    files = (io.BytesIO(members[clip.find(".//File").get("path")]) for clip in clips)
     return sum(soundfile.read(file)[0].T for file in files)
+
+
+def shape(clip):
+    """Return a clip's XML but for its ids and its file."""
+    text = ElementTree.canonicalize(ElementTree.tostring(clip), strip_text=True)
+    return re.sub(r' (id|path)="[^"]*"|(?<=<Audio)[^>]*', "", text)
+
+
+def assert_valid(members, shared):
+    need_programs("xmllint")
+    command = ["xmllint", "--noout", "--schema", shared / "formats/dawproject/Project.xsd", "-"]
+    check = subprocess.run(command, input=members["project.xml"], capture_output=True)
+    assert check.returncode == 0, check.stderr
+    root = ElementTree.fromstring(members["project.xml"])
+    for name in ("reference", "parameter", "track", "destination"):
+        for element in root.iterfind(f".//*[@{name}]"):
+            assert len(root.findall(f".//*[@id='{element.get(name)}']")) == 1
 
 
 def heard(project):
     arrangement = Arrangement(Archive(project).root)
     events = [event for clip in arrangement.clips for event in arrangement.events(clip)]
-    return [pytest.approx((e.start, e.end, e.start - e.origin)) for e in events]
+    return [pytest.approx((e.start, e.end, e.first, e.last)) for e in events]
 
 
 def test_stems_lie_under_the_muted_original_on_its_samples_and_all_else_stays(make, monkeypatch):
@@ -103,7 +121,7 @@ def test_stems_lie_under_the_muted_original_on_its_samples_and_all_else_stays(ma
     )
     project = make()
     before = project.read_bytes()
-    assert "Copy the plug-ins" in run(project)
+    assert "don't have the plug-ins" in run(project)
     (mark,) = jobs[0].marks[0].marks
     assert (mark.source, mark.start, mark.end) == ("vocals", pytest.approx(0.8), pytest.approx(1.2))
     root, members = written(project)
@@ -111,10 +129,9 @@ def test_stems_lie_under_the_muted_original_on_its_samples_and_all_else_stays(ma
     names = [track.get("name") for track in group.findall("Track")]
     assert names == ["Mix", "Mix vocals", "Mix rest", "Keys"]
     clips = [stem_clips(root, name)[0] for name in names[1:3]]
-    for clip in clips:
-        values = [float(clip.get(key)) for key in ("time", "duration", "fadeInTime", "fadeOutTime")]
-        assert values == pytest.approx([10, 2.5, 0.1, 0])
-    np.testing.assert_allclose(sound(members, clips), make.take[:, 4800:12800], atol=1e-6)
+    assert list(map(shape, clips)) == [shape(ElementTree.fromstring(CLIP))] * 2
+    np.testing.assert_allclose(sound(members, clips), make.take, atol=1e-6)
+    assert np.flatnonzero(sound(members, clips[:1])[0]).min() >= 4800
 
     for track in group.findall("Track")[1:3]:
         channel = track.find("Channel")
@@ -130,26 +147,113 @@ def test_stems_lie_under_the_muted_original_on_its_samples_and_all_else_stays(ma
     assert project.read_bytes() == before and not list(project.parent.glob(".*"))
 
 
-def test_a_tracks_clips_share_stem_tracks_and_the_result_is_valid(make, shared):
-    need_programs("xmllint")
-    project = make(CLIP, OTHER + CLIP)
+def test_a_tracks_clips_share_stem_tracks_and_a_second_run_updates_them(make, shared):
+    project = make(CLIP, OTHER.replace('"1.25"', '"0.5"') + CLIP)
     run(project)
+    run(project.with_stem("song (stems)"), "--track", "Mix", "-o", project.with_stem("again"))
+    for name in ("song (stems)", "again"):
+        root, members = written(project, name)
+        assert len(root.findall(".//Track")) == 6
+        vocals, rest = (stem_clips(root, f"Mix {name}") for name in ("vocals", "rest"))
+        assert len(vocals) == len(rest) == 2
+        np.testing.assert_allclose(sound(members, [vocals[0], rest[0]]), make.take, atol=1e-6)
+        unmarked = sound(members, vocals[:1])[:, 2000:3600]
+        assert np.abs(unmarked).max() < 0.01
+        assert_valid(members, shared)
+
+
+MUTE = '<Mute value="false" id="m"/><Volume'
+POINTS = """<Points><Target parameter="m"/><BoolPoint time="0" value="false"/></Points>
+    <Points><Target parameter="d"/></Points>"""
+LAUNCHER = f'<Scenes><Scene><ClipSlot track="stem1">{OTHER}</ClipSlot></Scene></Scenes></Project>'
+LINKED = '<Clip name="again" time="30" duration="2" reference="inner"/>'
+
+
+@pytest.mark.parametrize(
+    ("changes", "left"),
+    [
+        ((CLIP, LINKED + CLIP), ["again"]),
+        (("</Project>", LAUNCHER), []),
+        (("<Volume", MUTE, f"{CLIP}</Clips>", f"{CLIP}</Clips>{POINTS}"), []),
+    ],
+)
+def test_a_clip_moves_to_a_muted_track_if_muting_its_own_would_change_the_sound(
+    make, shared, changes, left
+):
+    project = make(*changes)
+    run(project, "--clip", "Verse")
     root, members = written(project)
-    clips = [stem_clips(root, f"Mix {name}")[1] for name in ("vocals", "rest")]
-    np.testing.assert_allclose(sound(members, clips), make.take[:, 2000:6000], atol=1e-6)
-    assert np.abs(sound(members, clips[:1])).max() < 0.01  # no marker says that it sings here
-    command = ["xmllint", "--noout", "--schema", shared / "formats/dawproject/Project.xsd", "-"]
-    check = subprocess.run(command, input=members["project.xml"], capture_output=True)
-    assert check.returncode == 0, check.stderr
+    assert [clip.get("name") for clip in stem_clips(root, "Mix")] == left
+    (muted,) = root.findall(".//Mute[@value='true']/../..")
+    assert muted.get("name") == "Mix (original)"
+    assert np.array_equal(sound(members, stem_clips(root, "Mix (original)")), make.take)
+    targets = [target.get("parameter") for target in root.iter("Target")]
+    mutes = [mute.get("id") for mute in root.iterfind(".//Mute[@value='false']")]
+    assert sorted(set(targets) - {"d"}) == sorted(mutes) and targets.count("d") <= 1
+    assert_valid(members, shared)
 
 
-@pytest.mark.parametrize("clip", ["Chorus", "2"])
-def test_one_clip_of_several_is_switched_off_alone(make, clip):
-    project = make(CLIP, OTHER + CLIP)
-    run(project, "--clip", clip, "--sources", "a,b")
+def test_the_stems_of_a_muted_track_are_heard(make):
+    project = make("<Volume", '<Mute value="true"/><Volume')
+    assert "was muted" in run(project)
+    assert len(written(project)[0].findall(".//Mute[@value='true']")) == 1
+
+
+def test_a_transposition_stays_and_a_songs_start_and_end_are_no_stems(make):
+    up = '<Points><Target expression="transpose"/><RealPoint time="0" value="3"/></Points>'
+    ends = '<Marker time="11" name="Start"/><Marker time="12" name="End"/></Markers>'
+    project = make(WARPS, f"<Lanes>{WARPS}{up}</Lanes>", "</Markers>", ends)
+    run(project)
     root, _ = written(project)
-    assert [each.get("enable") for each in stem_clips(root, "Mix")] == ["false", None]
-    assert root.find(".//Mute") is None and len(stem_clips(root, "Mix a")) == 1
+    names = [track.get("name") for track in root.iter("Track")]
+    assert names[2:5] == ["Mix vocals", "Mix rest", "Keys"]
+    assert shape(*stem_clips(root, "Mix rest")) == shape(*stem_clips(root, "Mix"))
+
+
+def test_names_in_utf_8_stay_where_the_archive_does_not_say_so(make):
+    project = make()
+    flags = re.compile(rb"(?s)(PK\x03\x04...|PK\x01\x02.....)\x08")
+    project.write_bytes(flags.sub(lambda found: found[1] + b"\0", project.read_bytes()))
+    with ZipFile(project) as archive:
+        assert "audio/Zoë.wav" not in archive.namelist()
+    run(project)
+    assert "audio/Zoë.wav" in written(project)[1]
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "formats/dawproject/canon.dawproject",
+        "formats/dawproject/looped.dawproject",
+        "faults/project-rounds-length-down/song.dawproject",
+    ],
+)
+def test_stems_of_real_projects_are_the_same_clip_and_all_of_its_file(shared, tmp_path, path):
+    run(shared / path, "--sources", "a,b", "-o", tmp_path / "out.dawproject")
+    root, members = written(tmp_path / "out.dawproject", "out")
+    original, *stems = (clip.element for clip in Arrangement(root).clips)
+    assert list(map(shape, stems)) == [shape(original)] * 2
+    np.testing.assert_allclose(sound(members, stems), sound(members, [original]), atol=1e-6)
+    assert all(sound(members, [stem])[..., -20_000:].any() for stem in stems)
+
+
+def test_named_tracks_are_cleaned_of_each_other_in_place(make, tmp_path):
+    """The second recorder was started half a second later."""
+    own, mics = two_microphones(8000)
+    for name, audio in (("a", mics[0]), ("b", mics[1, 4000:])):
+        soundfile.write(tmp_path / f"{name}.wav", audio, 8000, "FLOAT")
+
+    def clip(name, time):
+        audio = AUDIO.replace('"audio/Zoë.wav"', f'"{name}.wav" external="true"')
+        return f'<Clip time="{time}" duration="9" contentTimeUnit="seconds">{audio}</Clip>'
+
+    project = make(CLIP, clip("a", 0), "<Clips/>", f"<Clips>{clip('b', 1.25)}</Clips>")
+    run(project, "--debleed", "Mix", "--debleed", "keys")
+    root, members = written(project, "song (cleaned)")
+    assert len(root.findall(".//Track")) == 4 and root.find(".//Mute") is None
+    for number, (name, late) in enumerate((("Mix", 0), ("Keys", 4000))):
+        left = sound(members, stem_clips(root, name)) - own[number, late:]
+        assert left[4000:].std() < (mics - own)[number, 4000:].std() / 2
 
 
 def test_the_stems_can_be_the_muted_ones_and_a_linked_file_is_found(make):
@@ -159,18 +263,24 @@ def test_the_stems_can_be_the_muted_ones_and_a_linked_file_is_found(make):
     assert [track.get("name") for track in muted] == ["Mix vocals", "Mix rest"]
 
 
-def test_the_panel_gets_the_clip_and_its_answer_is_placed(make):
+@pytest.mark.parametrize("gains", [None, {"vocals": 0}])
+def test_the_panels_answer_becomes_stems_or_the_clips_file(make, gains):
     events = queue.Queue()
 
     def send():
         region = events.get(timeout=60).region
-        region.send(region.job.updated(start=1, position=4.4))
+        region.send(region.job.updated(start=1, position=4.4, gains=gains))
 
     with Server(default_exchange(), on_event=events.put) as server:
         server.watch()
         threading.Thread(target=send, daemon=True).start()
         run(project := make(), "--panel")
-    assert float(stem_clips(written(project)[0], "Mix rest")[0].get("time")) == pytest.approx(11)
+    root, members = written(project)
+    assert len(root.findall(".//Track")) == (4 if gains else 6)
+    (clip,) = stem_clips(root, "Mix" if gains else "Mix rest")
+    changed = np.flatnonzero((sound(members, [clip]) != make.take).any(axis=0))
+    assert 8000 <= changed.min() < changed.max() < 12800
+    assert shape(clip) == shape(ElementTree.fromstring(CLIP)) and members["audio/Zoë.wav"]
 
 
 def automation(unit, *points):
@@ -183,29 +293,31 @@ def automation(unit, *points):
 @pytest.mark.parametrize(
     ("changes", "events"),
     [
-        ((), [(4, 5, 0.6)]),
+        ((), [(4, 5, 0.6, 1.6)]),
         (
             (CLIP, OTHER, '<Lanes timeUnit="beats">', '<Lanes timeUnit="seconds">'),
-            [(20, 21.25, 0.25)],
+            [(20, 21.25, 0.25, 1.5)],
         ),
-        ((CLIP, OTHER.replace('duration="1.25"', 'playStop="1"')), [(8, 8.75, 0.25)]),
-        ((CLIP, OTHER.replace('"1.25"', '"40"')), [(8, 9.75, 0.25)]),
-        ((CLIP, OTHER.replace("name", 'fadeInTime="-0.5" name')), [(7.8, 8.5, 0.05)]),
+        ((CLIP, OTHER.replace('duration="1.25"', 'playStop="1"')), [(8, 8.75, 0.25, 1)]),
+        ((CLIP, OTHER.replace("name", 'fadeInTime="-0.5" name')), [(7.8, 8.5, 0.05, 0.75)]),
         ((CLIP, OTHER.replace("name", 'enable="false" name')), []),
+        ((CLIP, CLIP + LINKED), [(4, 5, 0.6, 1.6), (12.2, 12.8, 0.4, 1)]),
+        (('value="150"', 'value="75"'), [(8, 10, 0.6, 1.6)]),
+        (('loopEnd="4"', 'loopEnd="2.5"'), [(4, 4.6, 0.6, 1.2), (4.8, 5, 0.4, 0.6)]),
         (
-            (CLIP, CLIP + '<Clip time="30" duration="2" reference="inner"/>'),
-            [(4, 5, 0.6), (12.2, 12.8, 0.4)],
+            ('<Warp time="5"', '<Warp time="2" contentTime="1.4"/><Warp time="5"'),
+            [(4, 4.2, 1.05, 1.4), (4.2, 5, 1.4, 1.8)],
         ),
         (
             (
                 "</Arrangement>",
                 automation("beats", (0, 60, "hold"), (5, 150, "hold")) + "</Arrangement>",
             ),
-            [(7, 8, 0.6)],
+            [(7, 8, 0.6, 1.6)],
         ),
     ],
 )
-def test_offsets_units_links_and_tempo_changes_are_followed(make, changes, events):
+def test_offsets_units_links_warps_loops_and_tempo_changes_are_followed(make, changes, events):
     assert events == heard(make(*changes))
 
 
@@ -223,17 +335,9 @@ def test_a_tempo_ramp_is_integrated(unit, beat, second):
 @pytest.mark.parametrize(
     ("changes", "flags", "message"),
     [
-        (('value="150"', 'value="151"'), "", "The clip 'verse' is warped"),
-        (('<Warp time="5"', '<Warp time="2" contentTime="0.9"/><Warp time="5"'), "", "is warped"),
-        (
-            (
-                "</Arrangement>",
-                automation("beats", (0, 150, "hold"), (11, 99, "hold")) + "</Arrangement>",
-            ),
-            "",
-            "is warped",
-        ),
-        (('loopEnd="4"', 'loopEnd="3"'), "", "The clip 'verse' loops"),
+        (('Warps contentTimeUnit="seconds"', 'Warps contentTimeUnit="beats"'), "", "Bounce it"),
+        ((CLIP, OTHER.replace('"0.25"', '"7"')), "", "plays none of its audio"),
+        ((), "--debleed Mix --debleed 1", "two or more tracks"),
         (("<Clips/>", f"<Clips>{OTHER}</Clips>"), "", "by name or number: 1 'Mix', 2 'Keys'."),
         ((), "--track Bass", "No tracks with audio are called 'Bass'"),
         ((CLIP, OTHER + OTHER), "--clip chorus", "2 clips with audio are called 'chorus'"),
@@ -267,14 +371,14 @@ def test_a_project_that_sepplugin_wrote_reads_back(make, tmp_path):
         tmp_path / "o",
     ]
     CliRunner().invoke(cli, list(map(str, ["separate", tmp_path / "take.wav", *flags, *QUICK])))
-    assert heard(tmp_path / "o/stems.dawproject") == [(95.5, 97.5, 0)] * 2
+    assert heard(tmp_path / "o/stems.dawproject") == [(95.5, 97.5, 0, 2)] * 2
 
 
 def read_all(root):
     arrangement = Arrangement(root)
     for clip in arrangement.clips:
         for event in arrangement.events(clip):
-            assert math.isfinite(event.start + event.end + event.origin + event.fade_in)
+            assert math.isfinite(event.start + event.end + event.first + event.last)
 
 
 def test_a_damaged_archive_is_read_or_refused_in_bounded_time_and_memory(make, tmp_path):
@@ -292,8 +396,7 @@ def test_a_damaged_archive_is_read_or_refused_in_bounded_time_and_memory(make, t
 
 def test_a_damaged_arrangement_is_read_or_refused_in_bounded_time_and_memory():
     ramp = automation("beats", (0, 90, "linear"), (2, 150, "linear"), (4, 150, "hold"))
-    linked = '<Clip time="30" duration="2" reference="inner"/>'
-    text = PROJECT.replace(CLIP, CLIP + OTHER + linked).replace("</Arr", ramp + "</Arr")
+    text = PROJECT.replace(CLIP, CLIP + OTHER + LINKED).replace("</Arr", ramp + "</Arr")
     parts = re.split(r'(?<==)("[^"]*")', text.partition("?>")[2])
     odd = ["", "0", "-1", "1", "9999", "9e8", "-9e8", "1e-320", "1e-8", "nan", "inf", "seconds"]
 

@@ -1,0 +1,1 @@
+"""The round trip through a DAWproject file, for Bitwig Studio, Studio One and Cubase."""
