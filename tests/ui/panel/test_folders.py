@@ -36,3 +36,5 @@ def test_dialogs_never_start_in_the_hidden_data_folder_or_in_one_that_is_gone(tm
     assert starting_folder(tmp_path) == tmp_path
     assert not starting_folder(home() / "demo").is_relative_to(home())
     assert starting_folder(tmp_path / "gone").is_dir()
+    (tmp_path / "export").mkdir()
+    assert starting_folder(tmp_path / "interchange/song/audiofiles") == tmp_path / "export"

@@ -26,7 +26,13 @@ def listing(folder: Path, suffixes: Collection[str] | None) -> list[tuple[Path, 
 
 
 def starting_folder(wanted: Path) -> Path:
-    """Return where a dialog starts: never among scratch files, where work would not be found."""
+    """Return where a dialog starts: never among scratch files, where work would not be found.
+
+    Nor among the files that an Ardour session manages; it has a folder for exports.
+    """
+    if wanted.parts[-3::2] == ("interchange", "audiofiles"):
+        session = wanted.parents[2]
+        wanted = session / "export" if _is_folder(session / "export") else session
     scratch = wanted.is_relative_to(home()) or wanted == Path(tempfile.gettempdir())
     usable = [user_music_path()] if scratch else [wanted, user_music_path()]
     return next(filter(_is_folder, usable), Path.home())

@@ -48,11 +48,18 @@ def find_screen() -> Screen:
         # Dear PyGui looks for its fonts by UTF-8 paths, which fails under C:\Users\Zoë otherwise.
         with suppress(locale.Error):
             locale.setlocale(locale.LC_CTYPE, ".UTF-8")
+        count_real_pixels()
         with suppress(OSError, AttributeError):
-            ctypes.windll.shcore.SetProcessDpiAwareness(1)
             user = ctypes.windll.user32
             return Screen(user.GetDpiForSystem() / 96, *map(user.GetSystemMetrics, (0, 1)))
     return Screen() if sys.platform in ("win32", "darwin") else _x11_screen()
+
+
+def count_real_pixels() -> None:
+    """Stop Windows from scaling this process's windows, so that all of ours agree on places."""
+    if sys.platform == "win32":
+        with suppress(OSError, AttributeError):
+            ctypes.windll.shcore.SetProcessDpiAwareness(1)
 
 
 def wide_font() -> Path | None:

@@ -6,12 +6,15 @@ one request as a line of JSON, and answers with a line for each thing that the u
 
 import json
 import os
+import subprocess
+import sys
 import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from host_bridge.system.children import take_pipes
+from ui.panel.system.desktop import count_real_pixels
 
 Answer = Callable[[dict[str, Any]], object]
 
@@ -85,17 +88,30 @@ def show_files(request: dict[str, Any], answer: Answer) -> None:
 
 def ask(request: dict[str, Any], answer: Answer) -> None:
     """Let the user choose a `file` with one of some `suffixes`, a `new` file, or a `folder`."""
+    if path := (_ask_macos if sys.platform == "darwin" else _ask_xdialog)(request):
+        answer({"chosen": [path]})
+
+
+def _ask_xdialog(request: dict[str, Any]) -> str:
     import xdialog
 
     os.chdir(request["folder"])
     title, patterns = request["title"], " ".join(f"*{end}" for end in request["suffixes"])
     kinds = [("Usable files", patterns)] * bool(patterns) + [("All files", "*")]
     if request["ask"] == "folder":
-        path = xdialog.directory(title)
-    else:
-        path = (xdialog.save_file if request["ask"] == "new" else xdialog.open_file)(title, kinds)
-    if path:
-        answer({"chosen": [path]})
+        return str(xdialog.directory(title) or "")
+    choose = xdialog.save_file if request["ask"] == "new" else xdialog.open_file
+    return str(choose(title, kinds) or "")
+
+
+def _ask_macos(request: dict[str, Any]) -> str:
+    """There, xdialog takes no folder to start in, and its filter can't be switched off."""
+    kind = {"file": "file", "new": "file name", "folder": "folder"}[request["ask"]]
+    script = f"""on run {{heading, place}}
+        POSIX path of (choose {kind} with prompt heading default location (POSIX file place))
+    end run"""
+    command = ["osascript", "-e", script, request["title"], request["folder"]]
+    return os.fsdecode(subprocess.run(command, capture_output=True).stdout).removesuffix("\n")
 
 
 def main() -> None:
@@ -110,6 +126,7 @@ def main() -> None:
         os._exit(0)
 
     request = json.loads(requests.readline())
+    count_real_pixels()
     threading.Thread(target=end_with_the_panel, daemon=True).start()
     try:
         (ask if "ask" in request else show_files)(request, answer)
