@@ -1,7 +1,8 @@
-"""Ardour's two actions: as script files, and in free slots of its Lua Scripts menu.
+"""Ardour's actions, as script files and in free slots of its Lua Scripts menu, and their hook.
 
 Ardour keeps that menu in `ui_scripts` as a Lua program, in base64, which fills a table `scripts`.
-The program is never parsed here. A passage is added to its end, and taken off again.
+The program is never parsed here. A passage is added to its end, and taken off again. A hook
+is an element of its own in that file.
 """
 
 import base64
@@ -12,7 +13,7 @@ import sys
 from pathlib import Path
 
 from host_bridge.daws.launch import windowless_python
-from host_bridge.daws.scripts import ACTIONS, action_script, lua_literal
+from host_bridge.daws.scripts import ACTIONS, lua_literal, script
 from host_bridge.daws.settings import read_settings, user_folders, write_settings
 from host_bridge.system.storage import file_errors
 from sepplugin.errors import InputError
@@ -28,6 +29,13 @@ _EMPTY_MENU = """\
 </UIScripts>
 """
 _PROGRAM = re.compile(r"<ActionScript\b[^>]*>([A-Za-z0-9+/=\s]+)</ActionScript>")
+_HOOK_NAME = "sepplugin: wait for results"
+_OUR_HOOK = re.compile(rf'<LuaCallback\b[^>]*name="{_HOOK_NAME}"[^>]*>[^<]*</LuaCallback>')
+_ADDED_HOOKS = "<!-- sepplugin --><ActionHooks>%s</ActionHooks>"
+_SIGNALS = "1" * 8 + "0" * 120
+"""Ardour reads as many digits as it has signals, the last signal first. Its timers are among the
+last few in every version, but their numbers differ."""
+_TIMER = "function signals() return LuaSignal.Set():add({ [LuaSignal.LuaTimerDS] = true }) end"
 _PASSAGE = b"\n-- Added by sepplugin install-host\n"
 _FREE_OUR_SLOTS = f"""\
 for slot, action in pairs(scripts) do
@@ -63,34 +71,39 @@ def folders() -> list[Path]:
 
 def install(folder: Path, exchange: Path) -> None:
     """Add the actions, in place of any that an earlier install left."""
-    python = windowless_python()
+    python, orders = windowless_python(), folder
     if sys.platform == "win32":
         with file_errors("write", exchange):
             exchange.mkdir(parents=True, exist_ok=True)
         python = _in_ascii(python, r"Install sepplugin in a folder such as C:\sepplugin.")
-        exchange = _in_ascii(exchange, r"Add --exchange C:\sepplugin-exchange.")
-    scripts, passage = {}, ""
-    for name, options in ACTIONS.items():
-        code = action_script("ardour", folder, exchange, python, **options)
-        action = f"return function()\n{code}end\n"
-        heading = {
-            "type": "EditorAction",
-            "name": name,
-            "author": "sepplugin",
-            "license": "GPL-3.0",
-        }
-        scripts[name] = f"ardour {lua_literal(heading)}\n\nfunction factory() {action}end\n"
-        passage += _FILL_A_SLOT % lua_literal({"n": name, "s": scripts[name], "f": action, "a": []})
-    _end_menu_with(folder / "ui_scripts", passage)
-    for name, script in scripts.items():
-        write_settings(_script_path(folder, name), script)
+        orders = exchange = _in_ascii(exchange, r"Add --exchange C:\sepplugin-exchange.")
+
+    def code(main: str, **options: str) -> str:
+        return script("ardour", main, folder, exchange, python, orders=str(orders), **options)
+
+    actions = [
+        _record("EditorAction", name, f"return function()\n{code('action', action=action)}end\n")
+        for name, action in ACTIONS.items()
+    ]
+    passage = "".join(_FILL_A_SLOT % lua_literal(action) for action in actions)
+    hook = f"s = {lua_literal(_record('EditorHook', _HOOK_NAME, code('hook'), _TIMER))}"
+    _change_menu(folder / "ui_scripts", passage, hook)
+    for name, action in zip(ACTIONS, actions, strict=True):
+        write_settings(_script_path(folder, name), str(action["s"]))
 
 
 def uninstall(folder: Path) -> None:
     """Remove the actions."""
-    _end_menu_with(folder / "ui_scripts", "")
+    _change_menu(folder / "ui_scripts", "", "")
     for name in ACTIONS:
         write_settings(_script_path(folder, name), "")
+
+
+def _record(kind: str, name: str, factory: str, more: str = "") -> dict[str, object]:
+    """Return a script as Ardour stores it: its name, source, factory and arguments."""
+    heading = {"type": kind, "name": name, "author": "sepplugin", "license": "GPL-3.0"}
+    source = f"ardour {lua_literal(heading)}\n{more}\nfunction factory() {factory}end\n"
+    return {"n": name, "s": source, "f": factory, "a": []}
 
 
 def _in_ascii(path: Path, advice: str) -> Path:
@@ -115,7 +128,7 @@ def _script_path(folder: Path, name: str) -> Path:
     return folder / "scripts" / f"{name}.lua"
 
 
-def _end_menu_with(path: Path, passage: str) -> None:
+def _change_menu(path: Path, passage: str, hook: str) -> None:
     text = read_settings(path) or _EMPTY_MENU
     found = _PROGRAM.search(text)
     try:
@@ -133,4 +146,21 @@ def _end_menu_with(path: Path, passage: str) -> None:
     if passage:
         program += _PASSAGE + passage.encode()
     text = text[: found.start(1)] + base64.b64encode(program).decode() + text[found.end(1) :]
+    text = _with_hook(text, hook)
     write_settings(path, "" if text == _EMPTY_MENU else text)
+
+
+def _with_hook(text: str, hook: str) -> str:
+    """Return the file with `hook` in place of ours. Without one, it is as it was before that."""
+    text = _OUR_HOOK.sub("", text).replace(_ADDED_HOOKS % "", "")
+    text = text.replace("<ActionHooks></ActionHooks>", "<ActionHooks/>")
+    if not hook:
+        return text
+    element = (
+        f'<LuaCallback lua="Lua 5.3" id="57400" name="{_HOOK_NAME}" signals="{_SIGNALS}">'
+        f"{base64.b64encode(hook.encode()).decode()}</LuaCallback>"
+    )
+    text = text.replace("<ActionHooks/>", "<ActionHooks></ActionHooks>")
+    if "<ActionHooks>" in text:
+        return text.replace("<ActionHooks>", f"<ActionHooks>{element}")
+    return text.replace("</ActionScript>", f"</ActionScript>{_ADDED_HOOKS % element}")

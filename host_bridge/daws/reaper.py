@@ -7,14 +7,16 @@ from contextlib import suppress
 from pathlib import Path
 
 from host_bridge.daws.launch import windowless_python
-from host_bridge.daws.scripts import ACTIONS, action_script
+from host_bridge.daws.scripts import ACTIONS, script
 from host_bridge.daws.settings import newline, read_settings, user_folders, write_settings
 from sepplugin.errors import InputError
 
 NEXT_STEP = "In REAPER, select an item, open the action list and run 'Separate with sepplugin'."
 
-_ACTIONS = ACTIONS | {
-    f"{name} (as takes)": options | {"takes": True} for name, options in ACTIONS.items()
+_ACTIONS = {name: {"action": action, "takes": False} for name, action in ACTIONS.items()} | {
+    f"{name} (as takes)": {"action": action, "takes": True}
+    for name, action in ACTIONS.items()
+    if action != "bleed"
 }
 _OUR_LINE = re.compile(
     rf'^SCR .*sepplugin[/\\]({"|".join(map(re.escape, _ACTIONS))})\.lua"[ \t]*\r?\n?', re.MULTILINE
@@ -38,12 +40,14 @@ def install(folder: Path, exchange: Path) -> None:
             raise InputError(f"REAPER can't pass on a path that holds a \". Rename {path}.")
     actions = read_settings(folder / "reaper-kb.ini")
     for name, options in _ACTIONS.items():
-        script = f"sepplugin/{name}.lua"
-        code = action_script("reaper", folder, exchange, windowless_python(), **options)
-        write_settings(folder / "Scripts" / script, code)
+        file = f"sepplugin/{name}.lua"
+        code = script(
+            "reaper", "action", folder, exchange, windowless_python(), name=name, **options
+        )
+        write_settings(folder / "Scripts" / file, code)
         if name not in _OUR_LINE.findall(actions):
-            key = hashlib.sha1(script.encode()).hexdigest()
-            line = f'SCR 4 0 RS{key} "Custom: {name}.lua" "{script}"{newline(actions)}'
+            key = hashlib.sha1(file.encode()).hexdigest()
+            line = f'SCR 4 0 RS{key} "Custom: {name}.lua" "{file}"{newline(actions)}'
             end = actions.rfind("\n") + 1  # of the last whole line
             actions = actions[:end] + line + actions[end:]
     write_settings(folder / "reaper-kb.ini", actions)

@@ -3,6 +3,7 @@
 A script stands alone, since Ardour loads no modules: its `require` finds the parts pasted above.
 """
 
+import re
 from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
@@ -11,11 +12,13 @@ from host_bridge.daws.launch import server_command
 from host_bridge.daws.settings import in_flatpak
 
 ACTIONS = {
-    "Separate with sepplugin": {"review": False},
-    "Open in sepplugin panel": {"review": True},
+    "Separate with sepplugin": "separate",
+    "Open in sepplugin panel": "panel",
+    "Remove bleed with sepplugin": "bleed",
 }
-"""Each action's name, and its options for `action_script`."""
+"""Each action's name in the menu, and in the scripts."""
 
+_REQUIRE = re.compile(r'require\("(\w+)"\)')
 _OPENING = """\
 -- Written by `sepplugin install-host`, which replaces any change made here.
 local modules = {}
@@ -23,23 +26,34 @@ local function require(name) return modules[name] end
 """
 
 
-def action_script(
-    host: str, folder: Path, exchange: Path, python: Path, *, review: bool, takes: bool = False
+def script(
+    host: str, main: str, folder: Path, exchange: Path, python: Path, **options: object
 ) -> str:
-    """Return the Lua code of one action of the `host` whose settings are in `folder`."""
+    """Return the script `main` of the `host` whose settings are in `folder`, with all it requires.
+
+    It finds `options` in the module `setup`.
+    """
     setup = {
         "host": host,
         "exchange": str(exchange),
-        "review": review,
-        "takes": takes,
         "flatpak": in_flatpak(folder),
-        "command": server_command(exchange, review=review, python=python),
+        "commands": {
+            "serve": server_command(exchange, review=False, python=python),
+            "panel": server_command(exchange, review=True, python=python),
+        },
     }
-    parts = [_OPENING, f"modules.setup = {lua_literal(setup)}\n"]
-    parts += [
-        f"modules.{name} = (function()\n{_code(name)}end)()\n" for name in ("json", "exchange")
-    ]
-    return "\n".join([*parts, _code(host)])
+    modules = {"setup": f"return {lua_literal(setup | options)}\n"}
+
+    def load(name: str) -> str:
+        code = _code(host, name)
+        for required in _REQUIRE.findall(code):
+            if required not in modules:
+                modules[required] = load(required)
+        return code
+
+    code = load(main)
+    parts = [f"modules.{name} = (function()\n{text}end)()\n" for name, text in modules.items()]
+    return "\n".join([_OPENING, *parts, code])
 
 
 def lua_literal(value: object) -> str:
@@ -58,5 +72,7 @@ def lua_literal(value: object) -> str:
     return f'"{"".join(characters)}"'
 
 
-def _code(name: str) -> str:
-    return (files("host_bridge.daws") / "lua" / f"{name}.lua").read_text(encoding="utf-8")
+def _code(host: str, name: str) -> str:
+    folder = files("host_bridge.daws") / "lua"
+    own = folder / host / f"{name}.lua"
+    return (own if own.is_file() else folder / f"{name}.lua").read_text(encoding="utf-8")

@@ -7,7 +7,7 @@ local setup = require("setup") -- written by `sepplugin install-host`
 local STALE_SECONDS = 10 -- a server that has been silent so long is gone
 local GRACE_SECONDS = 3 -- its sign of life can be unreadable for a moment
 local START_SECONDS = 90
-local COMMAND = setup.review and "sepplugin panel" or "sepplugin serve"
+local BLEED = "bleed" -- the name of the source that holds the other tracks
 
 local function place(...)
   return table.concat({ setup.exchange, ... }, "/")
@@ -36,21 +36,21 @@ local function write(path, text)
   end
 end
 
-local function served()
+local function served(review)
   local server = read(place("server.json"))
-  return server and os.time() - server.alive < STALE_SECONDS and (server.panel or not setup.review)
+  return server and os.time() - server.alive < STALE_SECONDS and (server.panel or not review)
 end
 
-local function start_server(launch)
+local function start_server(kind, launch)
   if setup.flatpak then
-    error("A DAW in Flatpak can't start sepplugin. Run '" .. COMMAND .. "' first.", 0)
+    error("A DAW in Flatpak can't start sepplugin. Run 'sepplugin " .. kind .. "' first.", 0)
   end
-  local program = io.open(setup.command[1], "rb")
+  local program = io.open(setup.commands[kind][1], "rb")
   if not program then
     error("sepplugin has been moved or removed. Run 'sepplugin install-host' again.", 0)
   end
   program:close()
-  launch(setup.command)
+  launch(setup.commands[kind])
 end
 
 -- Return the names in a label such as "sources: vocals, band", or nil for any other label.
@@ -81,20 +81,25 @@ Request.__index = Request
 -- `region` has `audio` (a path, or a list of mono files), `start` and `stop` in seconds of the
 -- file, `position` on the timeline, and `labels`: {text, start, stop, low, high} in file time.
 -- With `to_end`, the job runs to the end of the file, wherever sepplugin finds that.
--- `launch` starts a program from a list of arguments, without waiting for it.
-function Request.new(region, launch)
+-- `clip` is the start and stop of all that the clip plays, of which this may be a part.
+-- `action` is "separate", "panel" or "bleed". `launch` starts a program from a list of arguments, without waiting for it.
+function Request.new(region, action, launch)
   local job = {
     version = 1,
     audio = region.audio,
     start = region.start,
     position = region.position,
-    review = setup.review,
+    clip = region.clip,
+    review = action == "panel",
   }
   if not region.to_end then
     job["end"] = region.stop
   end
   local lines = {}
-  for _, label in ipairs(region.labels) do
+  if action == "bleed" then
+    job.bleed, job.offsets, job.gains = { [BLEED] = region.bleed }, region.offsets, { [BLEED] = 0 }
+  end
+  for _, label in ipairs(job.bleed and {} or region.labels) do
     local sources = listed_sources(label.text)
     if sources then
       job.sources = sources
@@ -102,7 +107,7 @@ function Request.new(region, launch)
       lines[#lines + 1] = label_lines(label)
     end
   end
-  if #lines == 0 and not job.sources and not setup.review then
+  if #lines == 0 and not job.sources and action == "separate" then
     error(
       "Nothing is marked here. Name a range of the timeline after what sounds in it, such as "
         .. "'vocals' or 'no vocals', or use 'Open in sepplugin panel' and draw.",
@@ -110,7 +115,49 @@ function Request.new(region, launch)
     )
   end
   local name = ("%s-%s-%04x"):format(setup.host, os.date("%Y%m%d-%H%M%S"), math.random(0xffff))
-  return setmetatable({ name = name, job = job, lines = lines, launch = launch }, Request)
+  local server = job.review and "panel" or "serve"
+  return setmetatable({ name = name, job = job, lines = lines, launch = launch, server = server }, Request)
+end
+
+-- Return the seconds for which two regions sound together. `speed` is their rate of play.
+local function shared_seconds(one, other)
+  local function stop(region)
+    return region.position + (region.stop - region.start) / (region.speed or 1)
+  end
+  return math.min(stop(one), stop(other)) - math.max(one.position, other.position)
+end
+
+-- Return the second of a region's file that would sound at the timeline's start.
+local function origin(region)
+  return region.start - region.position * (region.speed or 1)
+end
+
+-- Return those of `regions` that sound with one of another `track`, each with the files of such
+-- others as `bleed`, and their `offsets` against its own.
+function Request.with_bleed(regions)
+  local found = {}
+  for _, region in ipairs(regions) do
+    local longest = {}
+    region.bleed, region.offsets = {}, {}
+    for _, other in ipairs(regions) do
+      local seconds = other.track ~= region.track and other.speed == region.speed and shared_seconds(region, other) or 0
+      for _, path in ipairs(type(other.audio) == "table" and other.audio or { other.audio }) do
+        if seconds > (longest[path] or 0) then
+          region.bleed[#region.bleed + 1] = not longest[path] and path or nil
+          longest[path], region.offsets[path] = seconds, origin(other) - origin(region)
+        end
+      end
+    end
+    found[#found + 1] = #region.bleed > 0 and region or nil
+  end
+  if #found == 0 then
+    error("Select audio that sounds at the same time on two or more tracks, and run this again.", 0)
+  end
+  return found
+end
+
+function Request:folder()
+  return place("outbox", self.name)
 end
 
 function Request:labels_path()
@@ -128,7 +175,7 @@ function Request:hand_over()
 end
 
 function Request:keep_served()
-  if served() then
+  if served(self.job.review) then
     self.missed, self.starting = nil, false
     return self.sent or self:hand_over()
   end
@@ -136,16 +183,16 @@ function Request:keep_served()
   local waited = os.time() - self.missed
   if self.starting then
     if waited > START_SECONDS then
-      error("sepplugin did not start. Run '" .. COMMAND .. "' in a terminal to see why.", 0)
+      error("sepplugin did not start. Run 'sepplugin " .. self.server .. "' in a terminal to see why.", 0)
     end
   elseif not self.sent or waited > GRACE_SECONDS then
-    if self.sent and setup.review then
+    if self.sent and self.job.review then
       error("The panel was closed before it sent any stems.", 0)
     elseif self.sent and self.restarted then
       error("sepplugin keeps stopping. Run 'sepplugin serve' in a terminal to see why.", 0)
     end
     self.starting, self.restarted = true, self.sent
-    start_server(self.launch)
+    start_server(self.server, self.launch)
   end
 end
 
@@ -172,7 +219,7 @@ end
 function Request:status(fraction)
   if self.starting then
     return "Starting"
-  elseif setup.review and fraction == 0 then
+  elseif self.job.review and fraction == 0 then
     return "Waiting for the panel"
   end
   return "Separating: " .. math.floor(100 * fraction) .. "%"
@@ -185,6 +232,54 @@ function Request:close()
   end
   self.sent = false
   os.remove(self:labels_path())
+end
+
+-- The rest takes a list of jobs, each with a `name` and a `request`, or else a `problem`.
+
+-- Ask after the first job that has no `result` yet, and say how it stands. Return nil if none is left.
+function Request.poll_all(jobs)
+  for number, job in ipairs(jobs) do
+    if not (job.result or job.problem) then
+      local fine, answer, fraction = pcall(job.request.poll, job.request)
+      if fine and not answer then
+        return (#jobs > 1 and ("%d of %d: "):format(number, #jobs) or "") .. job.request:status(fraction)
+      end
+      job[fine and "result" or "problem"] = answer
+      job.request:close()
+      if not fine and not job.request.refused then -- the next would find no server either
+        for _, other in ipairs(jobs) do
+          other.problem = other.problem or not other.result and "Not done." or nil
+        end
+      end
+    end
+  end
+end
+
+function Request.close_all(jobs)
+  for _, job in ipairs(jobs) do
+    if job.request then
+      job.request:close()
+    end
+  end
+end
+
+-- Return the jobs' notes as one text, or raise their problems.
+function Request.report(jobs)
+  local problems, notes = {}, { "done." }
+  for _, job in ipairs(jobs) do
+    local name = #jobs > 1 and job.name .. ": " or ""
+    if job.problem then
+      problems[#problems + 1] = name .. job.problem
+    else
+      for _, note in ipairs(job.result.notes) do
+        notes[#notes + 1] = name .. note
+      end
+    end
+  end
+  if #problems > 0 then
+    error(table.concat(problems, "\n"), 0)
+  end
+  return table.concat(notes, " ")
 end
 
 return Request

@@ -22,14 +22,27 @@ end
 
 function track_names()
   local names = {}
-  for route in Session:get_tracks():iter() do
+  for route in each(Session:get_tracks()) do
     names[#names + 1] = route:name()
   end
   return names
 end
 
+-- Returns the first region that is not muted.
 function region_on(track)
-  return track:playlist():region_list():iter()()
+  for region in each(track:playlist():region_list()) do
+    if not region:muted() then
+      return region
+    end
+  end
+end
+
+function regions_on(name)
+  local found = {}
+  for region in each(track_named(name):playlist():region_list()) do
+    found[#found + 1] = { region:position():samples(), region:length():samples(), region:muted() }
+  end
+  return found
 end
 
 -- `how` is "do_import" or "do_embed". Returns the new track.
@@ -45,7 +58,7 @@ function add_file(how, path, name)
       ARDOUR.MidiTempoMapDisposition.SMFTempoIgnore, at(0), ARDOUR.PluginInfo(), ARDOUR.Track(), false
     )
   end
-  Session:get_remote_nth_route(#track_names() - 1):set_name(name)
+  each(Editor:get_selection().tracks:routelist())():set_name(name)
   return track_named(name)
 end
 
@@ -53,15 +66,13 @@ function add_range(name, first, stop)
   Session:locations():add_range(at(first), at(stop)):set_name(name)
 end
 
-function select_region(region)
+function select_region(...)
   local selection = ArdourUI.SelectionList()
-  selection:push_back(Editor:regionview_from_region(region))
+  for _, region in ipairs({ ... }) do
+    selection:push_back(Editor:regionview_from_region(region))
+  end
   Editor:deselect_all()
   Editor:set_selection(selection, ArdourUI.SelectionOp.Set)
-end
-
-function selected_region()
-  return Editor:get_selection().regions:regionlist():iter()()
 end
 
 -- Lua can't set a range, but Ardour can take one from a region that is trimmed for a moment.
@@ -73,24 +84,23 @@ function select_range(region, first, length)
   region:trim_to(at(position), Temporal.timecnt_t(whole))
 end
 
--- Returns the files, one a channel, of what a track plays from the session's start.
-function bounce(name, samples)
-  local region = track_named(name):bounce_range(
-    0, samples, ARDOUR.InterThreadInfo(), ARDOUR.LuaAPI.nil_proc(), false, "bounce " .. os.clock()
-  )
-  local paths = {}
-  for channel = 1, region:to_audioregion():n_channels() do
-    paths[channel] = region:source(channel - 1):to_filesource():path()
-  end
-  return paths
+-- Exports what the master bus plays from the session's start, into a new folder.
+function render(folder, preset, samples)
+  local export = Session:simple_export()
+  export:set_name("render")
+  export:set_folder(folder)
+  export:set_range(0, samples)
+  assert(export:set_preset(preset) and export:check_outputs() and export:run_export())
 end
 
 return function(signal)
   local order = signal == LuaSignal.LuaTimerDS and io.open(home .. "/order.lua")
-  if order then
+  if order and not busy then
+    busy = true
     local code = order:read("a")
     order:close()
     os.remove(home .. "/order.lua")
     obey(code)
+    busy = false
   end
 end

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from host_bridge.daws.scripts import lua_literal
 from host_bridge.system.storage import write_atomically
+from tests.host_bridge.daws.lua import stored_script
 from tests.screen import wait_for
 
 CONFIG = """<Ardour><Config>
@@ -26,7 +27,10 @@ NEW_SESSION = """AudioEngine:set_backend("None (Dummy)", "", "")
 local session = create_session(os.getenv("HOME") .. "/session", "session", 44100)
 session:save_state("", false, false, false, false, false)
 close_session()"""
-OWN_ACTION = {"n": "My own action", "s": "", "f": "return function() end", "a": []}
+PRESET = "3f1d7c52-0b6e-4c1a-9d3e-5a8b2c4e6f70"
+FLOAT_EXPORT = f"""<ExportPreset id="{PRESET}" name="float">
+<ExportFormat id="20b4ab09-6452-4cb3-bd66-b921cdbd2942"/></ExportPreset>"""
+"""Names Ardour's own format for 32-bit float, which is neither normalised nor dithered."""
 
 
 def encoded(code):
@@ -34,21 +38,27 @@ def encoded(code):
 
 
 def prepare_profile(home):
-    """Write the settings of a user who has an action of their own in the first slot."""
-    json_module = (files("host_bridge.daws") / "lua/json.lua").read_text(encoding="utf-8")
+    """Write the settings of a user who keeps the first release's action in the first slot."""
+    old = stored_script("ardour-1.lua", home / "sepplugin/exchange")
+    own = {"n": "My own action", "s": "", "f": f"return function() {old} end", "a": []}
+    json_module, each = (
+        (files("host_bridge.daws") / "lua" / name).read_text(encoding="utf-8")
+        for name in ("json.lua", "ardour/each.lua")
+    )
     remote = Path(__file__).with_name("ardour_remote.lua").read_text(encoding="utf-8")
     hook = {
         "n": "remote",
         "s": "",
-        "f": f"json = (function() {json_module} end)() {remote}",
+        "f": f"json = (function() {json_module} end)() each = (function() {each} end)() {remote}",
         "a": [],
     }
     menu = f"""<UIScripts>
-<ActionScript lua="Lua 5.3">{encoded(f"scripts = {lua_literal([OWN_ACTION])}")}</ActionScript>
+<ActionScript lua="Lua 5.3">{encoded(f"scripts = {lua_literal([own])}")}</ActionScript>
 <ActionHooks><LuaCallback lua="Lua 5.3" id="99999" name="remote" signals="{"1" * 100}"
 >{encoded(f"s = {lua_literal(hook)}")}</LuaCallback></ActionHooks></UIScripts>"""
     contents = {".a7": "", "instant.xml": "<instant><no-memory-warning/></instant>"}
     contents |= {"config": CONFIG, "ui_config": UI_CONFIG, "ui_scripts": menu}
+    contents |= {"export/float.preset": FLOAT_EXPORT}
     for name, text in contents.items():
         write_atomically(home / ".config/ardour7" / name, text)
 
@@ -64,7 +74,7 @@ class Ardour:
 
     def has_replied(self):
         ended = self.process.poll() is not None
-        assert not ended, (self.sandbox.home / "output.log").read_text()[-2000:]
+        assert not ended, (self.sandbox.home / "output.log").read_text()[-500:]
         return (self.sandbox.home / "reply.json").exists()
 
     def reply(self):
@@ -86,5 +96,7 @@ def open_ardour(sandbox):
     write_atomically(sandbox.home / "new.lua", NEW_SESSION)
     made = sandbox.run("ardour7-lua", "new.lua")
     assert (sandbox.home / "session/session.ardour").exists(), made
-    with sandbox.running("ardour", "-a", "-n", sandbox.home / "session/session.ardour") as process:
+    # The AVX-512 routines of Ardour 7.3 write past the end of their buffers.
+    command = "ardour", "-a", "-n", "--no-hw-optimizations", sandbox.home / "session/session.ardour"
+    with sandbox.running(*command) as process:
         yield Ardour(sandbox, process)

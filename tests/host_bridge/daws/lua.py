@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+import sys
 from contextlib import contextmanager
 from importlib.resources import files
 from pathlib import Path
@@ -11,6 +12,14 @@ from tests.needs import need_programs
 from tests.screen import running, wait_for
 
 JSON_MODULE = files("host_bridge.daws") / "lua/json.lua"
+
+
+def stored_script(name, exchange):
+    """Return a script as an earlier release would have installed it here."""
+    script = (Path(__file__).parent / "stored" / name).read_text(encoding="utf-8")
+    for key, path in (("PYTHON", sys.executable), ("EXCHANGE", exchange)):
+        script = script.replace(f'"@{key}@"', lua_literal(path))
+    return script
 
 
 def run_lua(code):

@@ -5,33 +5,79 @@
 local json = dofile(arg[1])
 
 state = { messages = {}, commands = {}, undo_points = {}, status = "", running = false }
-project = { markers = {}, time_selection = { 0, 0 }, tracks = { { name = "drums" }, { name = "mix" }, { name = "keys" } } }
+version = "7.22/linux-x86_64"
+
+local ids = 0
+local function new_id()
+  ids = ids + 1
+  return "{" .. ids .. "}"
+end
+
+local function copy(from)
+  local to = {}
+  for key, value in pairs(from) do
+    to[key] = type(value) == "table" and key ~= "source" and copy(value) or value
+  end
+  return to
+end
+
+function new_track(name)
+  return {
+    name = name, GUID = new_id(), items = {}, sends = {}, outputs = {}, envelopes = {}, effects = 0,
+    D_VOL = 1, D_PAN = 0, D_WIDTH = 1, D_DUALPANL = -1, D_DUALPANR = 1, I_PANMODE = -1, D_PANLAW = -1,
+    B_PHASE = 0, B_MUTE = 0, I_SOLO = 0, B_MAINSEND = 1, C_MAINSEND_OFFS = 0, I_NCHAN = 2,
+    I_AUTOMODE = 0, I_CUSTOMCOLOR = 0, I_FOLDERDEPTH = 0, P_RAZOREDITS = "",
+  }
+end
+
+function new_send(target)
+  return {
+    target = target and target.GUID, B_MUTE = 0, B_PHASE = 0, B_MONO = 0, D_VOL = 1, D_PAN = 0,
+    D_PANLAW = -1, I_SENDMODE = 0, I_SRCCHAN = 0, I_DSTCHAN = 0,
+  }
+end
+
+project = { markers = {}, time_selection = { 0, 0 }, tracks = { new_track("drums"), new_track("mix"), new_track("keys") } }
 active_project, closed_project, clock_shift = project, nil, 0
 
-local function new_item()
-  return {
-    D_POSITION = 0, D_LENGTH = 0, D_VOL = 1, B_LOOPSRC = 1,
-    D_FADEINLEN = 0.01, D_FADEINLEN_AUTO = -1, D_FADEINDIR = 0, C_FADEINSHAPE = 1,
-    D_FADEOUTLEN = 0.01, D_FADEOUTLEN_AUTO = -1, D_FADEOUTDIR = 0, C_FADEOUTSHAPE = 1,
+local track_of, item_of = {}, {}
+
+local function new_item(track)
+  local made = {
+    GUID = new_id(), takes = {}, D_POSITION = 0, D_LENGTH = 0, D_VOL = 1, B_LOOPSRC = 1, B_MUTE = 0,
+    C_LOCK = 0, I_GROUPID = 0,
   }
+  for _, side in ipairs({ "IN", "OUT" }) do
+    for key, value in pairs({ D_LEN = 0.01, D_LEN_AUTO = -1, D_DIR = 0, D_DIR_NEW = 0, D_DIR2_NEW = 0, C_SHAPE = 1 }) do
+      made[key:gsub("_", "_FADE" .. side, 1)] = value
+    end
+  end
+  table.insert(track.items, made)
+  track_of[made], track.item = track, made
+  return made
+end
+
+local function add_take(to, take)
+  table.insert(to.takes, take)
+  to.take, item_of[take] = take, to
+  return take
 end
 
 local function new_take()
   return {
     D_STARTOFFS = 0, D_PLAYRATE = 1, B_PPITCH = 1, D_PITCH = 0, I_PITCHMODE = -1,
     D_VOL = 1, D_PAN = 0, D_PANLAW = -1, I_CHANMODE = 0,
+    edits = {}, markers = {}, stretch_markers = 0, effects = 0,
   }
 end
 
-local track_of = {}
-selection = {}
+selection, selected_tracks = {}, {}
 
 -- Add a selected item to a track, and return it and its take.
 function select_new(number, name)
-  local item, take = new_item(), new_take()
-  item.take, take.edits, take.markers, take.stretch_markers, take.name = take, {}, {}, 0, name
-  item.first = take
-  track_of[item] = project.tracks[number]
+  local item = new_item(project.tracks[number])
+  local take = add_take(item, new_take())
+  take.name = name
   table.insert(selection, item)
   return item, take
 end
@@ -56,6 +102,8 @@ function file_source(path)
 end
 
 local function get(object, key)
+  local is_new = version >= "7.81"
+  assert(not key:find("DIR") or (key:find("_NEW") ~= nil) == is_new, "not in this version: " .. key)
   return assert(object[key], "no such key: " .. key) + 0.0
 end
 
@@ -65,13 +113,62 @@ local function change(object, key, value)
 end
 
 local function set(object, key, value)
+  local edit = key:match("^D_SPECEDIT:(%d+):POSITION$")
+  if edit then
+    return change(object.edits[edit + 1], "position", value)
+  end
   get(object, key)
+  assert(value >= 0 or not key:find("SHAPE"), "no such shape")
   change(object, key, value + 0)
 end
 
-local function set_name(object, key, name, write)
-  assert(key == "P_NAME" and write == true)
-  change(object, "name", name)
+local function text(object, key, value, write)
+  key = key == "P_NAME" and "name" or key
+  assert(key == "name" or key:find("^P_EXT:") or object[key], "no such key: " .. key)
+  if write then
+    change(object, key, value)
+  end
+  return object[key] ~= nil, object[key] or ""
+end
+
+local function sends(track, kind)
+  return assert(({ [0] = track.sends, track.outputs })[kind])
+end
+
+local function remove(list, unwanted)
+  for index, each in ipairs(list) do
+    if each == unwanted then
+      return table.remove(list, index) ~= nil
+    end
+  end
+end
+
+-- As with the preference to overlap and crossfade the two parts.
+local function split(left, time)
+  local right, overlap = new_item(track_of[left]), 0.005
+  for key, value in pairs(left) do
+    right[key] = type(value) == "number" and value or right[key]
+  end
+  local cut = time - overlap - left.D_POSITION
+  assert(cut > 0 and cut < left.D_LENGTH)
+  for _, each in ipairs(left.takes) do
+    add_take(right, copy(each)).D_STARTOFFS = each.D_STARTOFFS + cut * each.D_PLAYRATE
+  end
+  right.D_POSITION, right.D_LENGTH, right.D_FADEINLEN_AUTO = time - overlap, left.D_LENGTH - cut, overlap
+  change(left, "D_LENGTH", cut + overlap)
+  left.D_FADEOUTLEN_AUTO = overlap
+  return right
+end
+
+local function duplicate_active_takes()
+  for _, each in ipairs(selection) do
+    assert(undo_open and each.I_GROUPID == 0, "this may change the item's whole group")
+    if each.C_LOCK == 0 then
+      local active = each.take
+      add_take(each, copy(active))
+      each.take = active
+    end
+  end
 end
 
 local function edit_value(edits, key)
@@ -119,6 +216,40 @@ reaper = {
     return index + 1, marker[3] ~= nil, marker[2], marker[3] or 0, marker[1], index + 1
   end,
 
+  GetAppVersion = function() return version end,
+  CountTracks = function() return #project.tracks end,
+  GetTrackGUID = function(track) return track.GUID end,
+  CountSelectedTracks = function() return #selected_tracks end,
+  GetSelectedTrack = function(_, index) return selected_tracks[index + 1] end,
+  CountTrackMediaItems = function(track) return #track.items end,
+  GetTrackMediaItem = function(track, index) return track.items[index + 1] end,
+  TrackFX_GetCount = function(track) return track.effects end,
+  TakeFX_GetCount = function(of) return of.effects end,
+  GetTrackNumSends = function(track, kind) return #sends(track, kind) end,
+  GetTrackSendInfo_Value = function(track, kind, index, key)
+    local send = sends(track, kind)[index + 1]
+    for _, each in ipairs(key == "P_DESTTRACK" and project.tracks or {}) do
+      if each.GUID == send.target then
+        return each
+      end
+    end
+    return get(send, key)
+  end,
+  SetTrackSendInfo_Value = function(track, kind, index, key, value) set(sends(track, kind)[index + 1], key, value) end,
+  CreateTrackSend = function(track, target)
+    local list = sends(track, target and 0 or 1)
+    change(list, #list + 1, new_send(target))
+    return #list - 1
+  end,
+  GetTrackEnvelopeByChunkName = function(track, name) return { of = track.envelopes, name = name } end,
+  CountEnvelopePoints = function(envelope) return select(2, (envelope.of[envelope.name] or ""):gsub("\nPT ", "")) end,
+  GetEnvelopeStateChunk = function(envelope) return true, envelope.of[envelope.name] end,
+  SetEnvelopeStateChunk = function(envelope, chunk) change(envelope.of, envelope.name, chunk) end,
+
+  SelectAllMediaItems = function(_, selected) selection = assert(not selected) and {} end,
+  SetMediaItemSelected = function(of, selected) table.insert(selection, assert(selected) and of) end,
+  CountTakes = function(of) return #of.takes end,
+  GetTake = function(of, index) return of.takes[index + 1] end,
   CountSelectedMediaItems = function() return #selection end,
   GetSelectedMediaItem = function(_, index) return selection[index + 1] end,
   GetActiveTake = function(of) return of.take end,
@@ -157,34 +288,24 @@ reaper = {
   end,
   InsertTrackAtIndex = function(index)
     assert(undo_open and math.type(index) == "integer")
-    table.insert(project.tracks, index + 1, { I_NCHAN = 2, items = {} })
+    table.insert(project.tracks, index + 1, new_track(""))
   end,
   GetTrack = function(_, index) return project.tracks[index + 1] end,
-  AddMediaItemToTrack = function(track)
-    change(track, "item", new_item())
-    table.insert(track.items, track.item)
-    return track.item
-  end,
-  AddTakeToMediaItem = function(to)
-    change(to, "take", new_take())
-    to.added = to.added or {}
-    table.insert(to.added, to.take)
-    return to.take
-  end,
-  SetActiveTake = function(active)
-    for _, each in ipairs(selection) do
-      if each.first == active then
-        change(each, "take", active)
-      end
-    end
-  end,
+  AddMediaItemToTrack = function(track) return assert(undo_open) and new_item(track) end,
+  DeleteTrackMediaItem = function(track, of) return assert(undo_open) and remove(track.items, of) end,
+  SplitMediaItem = split,
+  AddTakeToMediaItem = function(to) return assert(undo_open) and add_take(to, new_take()) end,
+  SetActiveTake = function(active) change(item_of[active], "take", active) end,
+  DeleteTakeMarker = function(of, index) table.remove(of.markers, index + 1) end,
+  SetTakeMarker = function(of, index, name, time) change(of.markers, #of.markers + 1, assert(index < 0) and { name, time }) end,
   SetMediaItemTake_Source = function(of, source) change(of, "source", source) end,
   SetMediaTrackInfo_Value = set,
   SetMediaItemInfo_Value = set,
   SetMediaItemTakeInfo_Value = set,
-  GetSetMediaTrackInfo_String = set_name,
-  GetSetMediaItemTakeInfo_String = set_name,
-  Main_OnCommand = nothing,
+  GetSetMediaTrackInfo_String = text,
+  GetSetMediaItemTakeInfo_String = text,
+  GetSetMediaItemInfo_String = text,
+  Main_OnCommand = function(command) ({ [40047] = nothing, [40639] = duplicate_active_takes })[command]() end,
   TrackList_AdjustWindows = nothing,
   UpdateArrange = nothing,
 }

@@ -3,6 +3,7 @@
 import json
 import queue
 import shlex
+import shutil
 import sys
 import time
 from pathlib import Path
@@ -18,10 +19,10 @@ from host_bridge.jobs.job import job_marks, load_job
 from host_bridge.server import Server
 from host_bridge.system.storage import write_atomically
 from tests.host_bridge.daws.conftest import RATE
-from tests.host_bridge.daws.lua import reaper_stand_in
+from tests.host_bridge.daws.lua import reaper_stand_in, stored_script
 from tests.screen import running
 
-PANEL = "Open in sepplugin panel"
+PANEL, BLEED = "Open in sepplugin panel", "Remove bleed with sepplugin"
 
 
 @pytest.fixture
@@ -82,7 +83,9 @@ def test_stems_come_back_below_the_item_in_one_undo_step_and_cancel_it(reaper, e
         server.watch()
         state = reaper.finish()
     assert (state["messages"], state["undo_points"]) == ([], ["Separate with sepplugin"])
-    assert [track["name"] for track in state["tracks"]] == ["drums", "mix", name, "rest", "keys"]
+    names = ["drums", "mix", f"mix {name}", "mix rest", "keys"]
+    assert [track["name"] for track in state["tracks"]] == names
+    assert state["item"]["B_MUTE"] == 1
     items = [track["item"] for track in state["tracks"][2:4]]
     for item in items:
         assert [item[key] for key in ("D_POSITION", "D_LENGTH", "D_FADEINLEN")] == [100, 1, 0.2]
@@ -159,11 +162,117 @@ def test_the_part_that_is_heard_is_sent_and_put_back(
     assert reaper.finish()["tracks"][2]["item"]["D_POSITION"] == pytest.approx(position, abs=1e-9)
 
 
-def test_a_stem_cut_from_the_middle_has_no_fades(reaper, exchange, song):
-    reaper("project.time_selection = {100.25, 100.5}")
+def values(objects, *keys):
+    return [tuple(round(each[key], 9) for key in keys) for each in objects]
+
+
+@pytest.mark.parametrize(
+    "scene",
+    [
+        "project.time_selection = {100.25, 100.5}",
+        """selection, project.tracks[2].P_RAZOREDITS = {}, '0 900 "{7}" 100.25 100.5 ""'""",
+        """selection, selected_tracks = {}, {project.tracks[2]}
+        project.time_selection = {100.25, 100.5}""",
+    ],
+)
+def test_only_the_part_that_was_sent_is_muted_and_a_second_send_updates_its_stems(
+    reaper, exchange, song, scene
+):
+    reaper(scene)
+    for _ in range(2):
+        answer(send(reaper, exchange), song)
+        _, track, stems, _ = reaper.finish()["tracks"]
+        parts = sorted(track["items"], key=lambda item: item["D_POSITION"])
+        keys = "D_POSITION", "D_LENGTH", "B_MUTE", "D_FADEINLEN", "D_FADEOUTLEN"
+        assert values(parts, *keys) == [
+            (100, 0.25, 0, 0.01, 0),
+            (100.25, 0.25, 1, 0, 0),
+            (100.5, 0.5, 0, 0, 0.01),
+        ]
+        assert values((part["take"] for part in parts), "D_STARTOFFS") == [(0.5,), (1,), (1.5,)]
+        assert values(stems["items"], *keys) == [(100.25, 0.25, 0, 0, 0)]
+
+
+@pytest.mark.parametrize(
+    ("depths", "names", "expected"),
+    [
+        ((1, -1, 0), "drums,mix,mix v,mix rest,keys", [1, 0, 0, -1, 0]),
+        ((0, 1, -1), "drums,mix,keys,mix v,mix rest", [0, 1, -1, 0, 0]),
+        ((1, 1, -2), "drums,mix,keys,mix v,mix rest", [1, 1, -1, 0, -1]),
+    ],
+)
+def test_stems_play_through_the_originals_folder_fader_and_sends(
+    reaper, exchange, song, depths, names, expected
+):
+    reaper(f"""local t = project.tracks
+        t[1].I_FOLDERDEPTH, t[2].I_FOLDERDEPTH, t[3].I_FOLDERDEPTH = {str(depths)[1:-1]}
+        t[2].D_VOL, t[2].D_PAN = 0.35, -0.5
+        t[2].sends, t[2].outputs = {{new_send(t[1])}}, {{new_send()}} t[2].sends[1].D_VOL = 0.25
+        t[2].envelopes["<VOLENV2"] = "<VOLENV2\\nEGUID {{9}}\\nPT 0 1\\n>" """)
+    stems = [{"source": name, "path": str(song)} for name in ("v", "rest")]
+    answer(send(reaper, exchange), song, stems=stems)
+    tracks = {track["name"]: track for track in reaper.finish()["tracks"]}
+    assert ",".join(tracks) == names
+    assert [track["I_FOLDERDEPTH"] for track in tracks.values()] == expected
+    for key in ("D_VOL", "D_PAN", "sends", "outputs"):
+        assert tracks["mix v"][key] == tracks["mix rest"][key] == tracks["mix"][key]
+    assert tracks["mix v"]["envelopes"] == {"<VOLENV2": "<VOLENV2\nPT 0 1\n>"}
+
+
+def test_the_fade_curves_of_reaper_7_81_are_copied(reaper, exchange, song):
+    reaper("""version, item.C_FADEINSHAPE, item.C_FADEOUTSHAPE = "7.81/x64", -1, 4
+        item.D_FADEINDIR_NEW, item.D_FADEINDIR2_NEW = 0.25, -0.5""")
     answer(send(reaper, exchange), song)
-    item = reaper.finish()["tracks"][2]["item"]
-    assert item["D_FADEINLEN"] == item["D_FADEOUTLEN"] == 0
+    items = reaper.finish()["tracks"][2]["items"]
+    keys = "D_FADEINDIR_NEW", "D_FADEINDIR2_NEW", "C_FADEOUTSHAPE"
+    assert values(items, *keys) == [(0.25, -0.5, 4)]
+
+
+def test_the_cleaned_audio_becomes_the_active_take_with_all_that_the_old_one_had(
+    reaper, exchange, song
+):
+    reaper("""take.source = {parent = take.source, offset = 0.25, length = 2.5}
+        item.C_LOCK, item.I_GROUPID, take.effects, take.markers = 1, 3, 2, {{"cough", 1.25}}
+        take.edits = {{position = 1.2, length = 0.1, bottom = {40}, top = {90}}}
+        project.time_selection = {100.25, 100.5}""")
+    path = send(reaper, exchange, PANEL)
+    assert load_job(path).clip == (0.75, 2.75)
+    answer(path, song, mix=str(song), mix_start=0.5)
+    state = reaper.finish()
+    assert (state["messages"], len(state["undo_points"]), len(state["tracks"])) == ([], 1, 3)
+    old, new = state["item"]["takes"]
+    assert state["item"]["take"] == new and old["D_STARTOFFS"] == 0.5
+    assert (new["name"], new["D_STARTOFFS"], new["effects"]) == ("first (cleaned)", 0.25, 2)
+    assert (new["markers"], new["edits"][0]["position"]) == ([["cough", 1]], pytest.approx(0.95))
+    assert values([state["item"]], "C_LOCK", "I_GROUPID", "B_MUTE", "D_LENGTH") == [(1, 3, 0, 1)]
+
+
+def test_an_item_that_now_plays_more_than_the_mix_holds_is_left_alone(reaper, exchange, song):
+    answer(send(reaper, exchange, PANEL), song, mix=str(song), mix_start=0.25)
+    state = reaper("take.D_STARTOFFS = 0 tick()")
+    assert "changed in the meantime" in state["messages"][0] and len(state["item"]["takes"]) == 1
+
+
+def test_each_track_is_cleaned_of_the_others_where_the_timeline_has_them(
+    reaper, exchange, song, tmp_path
+):
+    assert "two or more tracks" in reaper.start(BLEED)["messages"].pop()
+    other = Path(shutil.copy(song, tmp_path / "other.wav"))
+    reaper(f"""local new, its = select_new(3, "keys")
+        new.D_POSITION, new.D_LENGTH, its.D_PLAYRATE = 100.5, 1, 2
+        its.source, state.messages = file_source({lua_literal(other)}), {{}}""")
+    path = send(reaper, exchange, BLEED)
+    for own, leak, offset in ((song, other, -1.5), (other, song, 1.5)):
+        reaper("tick()")
+        (path,) = path.parent.iterdir()
+        job = load_job(path)
+        assert (job.audio, job.bleed, job.offsets) == (own, {"bleed": (leak,)}, {leak: offset})
+        assert (job.gains, job.marks) == ({"bleed": 0}, ())
+        answer(path, song, mix=str(song), mix_start=0)
+    state = reaper.finish()
+    assert (state["messages"], state["undo_points"]) == ([], [BLEED])
+    names = [track["item"]["take"]["name"] for track in state["tracks"][1:]]
+    assert names == ["first (cleaned)", "keys (cleaned)"]
 
 
 @pytest.mark.parametrize(
@@ -197,8 +306,8 @@ def test_stems_follow_an_item_that_moved_and_wait_for_their_own_project(reaper, 
     "loss", ["take.deleted = true", "closed_project, active_project = project, {}"]
 )
 def test_stems_of_an_item_that_is_gone_are_pointed_to(reaper, exchange, song, loss):
-    answer(send(reaper, exchange), song)
-    assert str(song.parent) in reaper(f"{loss} tick()")["messages"][0]
+    answer(path := send(reaper, exchange), song)
+    assert f"outbox/{path.stem}" in reaper(f"{loss} tick()")["messages"][0]
 
 
 def test_progress_and_the_servers_error_are_shown(reaper, exchange):
@@ -285,19 +394,19 @@ def test_several_items_are_one_undo_step_and_those_of_a_track_share_stem_tracks(
     stems = [{"source": name, "path": str(song)} for name in ("v", "rest")]
     answer(send(reaper, exchange), song, stems=stems)
     for number in (2, 4):
-        assert f"item {number} of 4" in reaper("tick()")["status"]
+        assert f"{number} of 4" in reaper("tick()")["status"]
         (path,) = (exchange / "inbox").iterdir()
         answer(path, song, stems=stems)
     state = reaper.finish()
     assert [
         (t["name"], [i["D_POSITION"] for i in t.get("items", [])]) for t in state["tracks"]
     ] == [
-        ("drums", []),
-        ("v", [103]),
-        ("rest", [103]),
-        ("mix", []),
-        ("v", [100, 101]),
-        ("rest", [100, 101]),
+        ("drums", [103]),
+        ("drums v", [103]),
+        ("drums rest", [103]),
+        ("mix", [100, 101, 102]),
+        ("mix v", [100, 101]),
+        ("mix rest", [100, 101]),
         ("keys", []),
     ]
     assert len(state["undo_points"]) == 1
@@ -325,7 +434,7 @@ def test_stems_as_takes_fill_the_item_and_the_original_stays_active(reaper, exch
     assert (load_job(path).start, load_job(path).end) == pytest.approx((0.5, 2.5), abs=1 / RATE)
     answer(path, song)
     state = reaper.finish()
-    (take,) = state["item"]["added"]
+    _, take = state["item"]["takes"]
     assert (take["name"], take["D_PLAYRATE"], len(state["tracks"])) == ("v", 2, 3)
     assert take["D_STARTOFFS"] == pytest.approx(-0.5 / RATE)
     assert state["item"]["take"]["name"] == "first"
@@ -341,10 +450,7 @@ def test_in_flatpak_the_user_is_asked_to_start_the_server(reaper, tmp_path, exch
 
 
 def test_a_script_that_the_first_release_installed_still_works(reaper, exchange):
-    script = (Path(__file__).parent / "stored/reaper-1.lua").read_text(encoding="utf-8")
-    for name, path in (("PYTHON", sys.executable), ("EXCHANGE", exchange)):
-        script = script.replace(f'"@{name}@"', lua_literal(path))
-    write_atomically(reaper.scripts / "old.lua", script)
+    write_atomically(reaper.scripts / "old.lua", stored_script("reaper-1.lua", exchange))
     (command,) = reaper.start("old")["commands"]
     with running(shlex.split(command)):
         state = reaper.finish()

@@ -12,7 +12,7 @@ from host_bridge.daws.audacity import module
 from tests.host_bridge.daws.lua import run_lua
 from ui.cli import cli
 
-OURS = ["Separate with sepplugin", "Open in sepplugin panel"]
+OURS = ["Separate with sepplugin", "Open in sepplugin panel", "Remove bleed with sepplugin"]
 
 
 def menu(program):
@@ -121,14 +121,14 @@ def test_each_systems_place_is_known(home, monkeypatch, system, host, place):
 def test_ardours_actions_take_free_slots(home):
     path = settings_file(home, "ardour")
     install("ardour", "--folder", home)
-    assert ardour_slots(path) == {"1": OURS[0], "2": "mine", "3": OURS[1]}
+    assert ardour_slots(path) == {"1": OURS[0], "2": "mine", "3": OURS[1], "4": OURS[2]}
 
 
 def test_actions_that_ardour_has_saved_itself_keep_their_slots_and_can_be_removed(home):
     path = home / "ui_scripts"
     path.write_bytes(menu(b'scripts = {{n = "mine"}, [9] = {n = "%s"}} ' % OURS[0].encode()))
     install("ardour", "--folder", home)
-    assert ardour_slots(path) == {"1": "mine", "9": OURS[0], "2": OURS[1]}
+    assert ardour_slots(path) == {"1": "mine", "9": OURS[0], "2": OURS[1], "3": OURS[2]}
     install("ardour", "--folder", home, "--undo")
     assert ardour_slots(path) == {"1": "mine"}
 
@@ -155,7 +155,7 @@ def test_reapers_list_names_scripts_that_are_there(home):
     install("reaper", "--folder", home)
     listed = re.findall(r'^SCR 4 0 RS\w+ ".*" "(.*)"$', (home / "reaper-kb.ini").read_text(), re.M)
     assert sorted(home / "Scripts" / name for name in listed) == sorted(home.rglob("*.lua"))
-    assert len(listed) == 4
+    assert len(listed) == 5
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs links and modes")
@@ -221,6 +221,6 @@ def test_ardour_on_windows_gets_paths_in_ascii_or_advice(home, monkeypatch):
     monkeypatch.setattr(ardour, "_short_path", lambda path: Path("/ZO~1"))
     install(*flags)
     script = (home / "scripts" / f"{OURS[0]}.lua").read_text(encoding="utf-8")
-    assert len(re.findall(r"ZO~1(?:/|\\092)(?:python.exe|jobs)", script)) == 3
+    assert len(re.findall(r"ZO~1(?:/|\\092)(?:python.exe|jobs)", script)) == 6
     monkeypatch.setattr(ardour, "_short_path", lambda path: path)
     assert "Install sepplugin in a folder such as" in install(*flags, status=2)
