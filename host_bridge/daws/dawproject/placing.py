@@ -63,7 +63,8 @@ def place(results: Results, files: NewFiles, tracks: StemTracks, *, mute_stems: 
         notes.append(f"The stems don't have the plug-ins of {name}. Copy them if you want those.")
     if is_muted(track) and not (mute_stems or tracks.has_earlier):
         notes.append(f"{name} was muted, but its stems are not.")
-    names, paths = {}, []
+    names: dict[str, str] = {}
+    paths = []
     for _, result in results:
         stems = {"cleaned": result.mix} if result.mix else dict(result.stems)
         names |= {source_key(source): source for source in stems}

@@ -43,7 +43,8 @@ def round_trip(
     arrangement = Arrangement(archive.root)
     if debleed and (track or clip):
         raise InputError("--debleed names the tracks itself. Leave out --track and --clip.")
-    named = [_chosen_clips(arrangement.clips, name, clip) for name in debleed or [track]]
+    names: Sequence[str | None] = debleed
+    named = [_chosen_clips(arrangement.clips, name, clip) for name in names or [track]]
     chosen = {clips[0].track: clips for clips in named}
     with file_errors("write", output):
         output.parent.mkdir(parents=True, exist_ok=True)

@@ -3,6 +3,7 @@
 import json
 import queue
 import secrets
+import shutil
 
 import numpy as np
 import pytest
@@ -73,6 +74,8 @@ def panel(ardour):
 
 def add_take(ardour, name, path, more="", how="do_import"):
     """Add a track at -9 dB, with a trimmed region that is selected. `more` is Lua to run then."""
+    if how == "do_import":  # Ardour would ask about a file whose name it has seen
+        path = shutil.copy(path, ardour.sandbox.home / f"{name} {path.name}")
     ardour(f"""
         local track = add_file("{how}", {lua_literal(path)}, "{name}")
         local region, alone = region_on(track), PBD.GroupControlDisposition.NoGroup
@@ -243,7 +246,7 @@ def test_one_action_takes_each_tracks_bleed_out_of_the_other(ardour, tmp_path):
 
 
 def test_an_action_that_the_first_release_installed_still_works(ardour, song):
-    marker = f'add_range("sources: one, other", {POSITION}, {POSITION + 9}) select_region(region)'
+    marker = f'add_range("other", {POSITION}, {POSITION + 20_000}) select_region(region)'
     add_take(ardour, "old", song, marker)
     until_changed(ardour, "other", lambda: ardour(FIRST_RELEASE))
     assert ardour("return regions_on('other')") == [[POSITION, LENGTH, False]]
