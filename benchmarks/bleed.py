@@ -3,7 +3,7 @@
 python -m benchmarks.bleed rooms      four microphones in simulated rooms, beside two peers
 python -m benchmarks.bleed real       six real microphones: coherence and level
 python -m benchmarks.bleed speed      eight tracks, against separating each of them
-python -m benchmarks.bleed picture    the manual's picture: the demo's band in a room; needs Chromium
+python -m benchmarks.bleed picture    the manual's picture: a band in a room; needs Chromium
 """
 
 import subprocess
