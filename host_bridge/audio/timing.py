@@ -35,11 +35,12 @@ class Timing:
         self._sizes.append(samples)
         self.samples += lost + samples
 
-    def find_dropouts(self) -> None:
+    def find_dropouts(self, *, is_film: bool) -> None:
         """Count as lost each short jump in the stamps that lasts.
 
         Calls and screen recordings are stamped by the wall clock, so their stamps jitter and
         drift. Neither makes all the frames after a place later than all those before it.
+        An MP4 with no edit list delays a film's sound by a long first frame, which joins the lead.
         """
         late, jumps = np.array(self._lateness), np.diff(self._lateness, prepend=0)
         least = max(_LEAST_DROPOUT_SECONDS * self._rate, _LEAST_DROPOUT_TICKS * self._tick)
@@ -47,7 +48,11 @@ class Timing:
         reach = max(round(_SETTLING_SECONDS * self._rate / usual_size), 2)
         for at in np.flatnonzero((jumps > least) & (jumps < _MOST_DROPOUT_SECONDS * self._rate)):
             before, after = late[max(at - reach, 0) : at], late[at : at + reach]
-            if min(len(before), len(after)) < 2 or (step := after.min() - before.max()) <= least:
+            if not at or len(after) < 2 or (step := after.min() - before.max()) <= least:
+                continue
+            if at == 1:
+                self.lead += (delay := round(step) * is_film)
+                self.samples += delay
                 continue
             size = max(self._sizes[at - 1], 1)
             whole = round(jumps[at] / size) * size  # as a rule, whole frames are lost

@@ -69,7 +69,7 @@ def scan_video(path: Path, number: int | None) -> tuple[Stream, Timing]:
             timing.add(frame.time, frame.samples, lost, failed)
         if not timing:
             raise damaged(path)
-        timing.find_dropouts()
+        timing.find_dropouts(is_film=bool(pictures(container)))
         flaws.gaps, samples = timing.gaps(), timing.samples
         if stated := _stated_seconds(container, track):
             reached = max(samples / rate, (frame.time or 0) + frame.samples / rate)

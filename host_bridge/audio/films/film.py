@@ -70,7 +70,7 @@ class Film:
             encoder = Encoder(sound, new, self.muxer, exact=exact)
             try:
                 if self.way == "swap":
-                    swapping.swap(self.path, target, container, sound, encoder)
+                    swapping.swap(self.path, target, container, sound, encoder, timing.start)
                     notes = []
                 else:
                     notes = remuxing.remux(target, container, sound, encoder, timing.start)

@@ -32,12 +32,14 @@ def can_swap(path: Path) -> bool:
     return b"mvhd" in inside and b"mvex" not in inside and not is_open_ended
 
 
-def swap(source: Path, target: Path, container: Any, track: Any, encoder: Encoder) -> None:
-    """Copy `source` to `target`, with the sound of `encoder` in `track`."""
+def swap(
+    source: Path, target: Path, container: Any, track: Any, encoder: Encoder, start: float
+) -> None:
+    """Copy `source` to `target`, with the sound of `encoder` in `track` from `start` seconds."""
     shutil.copyfile(source, target)
     with target.open("r+b") as film, tempfile.TemporaryFile() as sound:
         index, header = find(film, b"moov", b"mvhd")
-        _encode(sound, encoder, _field(header.read(film)), track.language)
+        _encode(sound, encoder, start, _field(header.read(film)), track.language)
         for packet in packets_of(container, track):  # or what was removed could be had back
             if packet.pos is not None:
                 film.seek(packet.pos)
@@ -62,14 +64,16 @@ def swap(source: Path, target: Path, container: Any, track: Any, encoder: Encode
         film.write(packed(b"moov", b"".join(parts)))
 
 
-def _encode(file: IO[bytes], encoder: Encoder, timescale: int, language: str | None) -> None:
+def _encode(
+    file: IO[bytes], encoder: Encoder, start: float, timescale: int, language: str | None
+) -> None:
     import av
 
     options = {"movie_timescale": str(timescale), "fflags": "+bitexact"}
     with av.open(file, "w", encoder.muxer, container_options=options) as output:
         stream = encoder.add_to(output)
         stream.metadata["language"] = language or "und"
-        for packet in encoder.packets(stream):
+        for packet in encoder.packets(stream, start):
             output.mux(packet)
 
 

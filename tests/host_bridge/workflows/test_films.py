@@ -106,6 +106,30 @@ def test_the_other_tracks_chapters_and_subtitles_of_a_film_stay(made, name, word
     assert snr(new[:, :RATE], read_all(path, track=1)[:, :RATE]) > 20
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        "-output_ts_offset 0.5 a.mov",
+        "-output_ts_offset 0.5 a.mp4",
+        "-use_editlist 0 a.mp4",
+        "-movflags frag_keyframe+empty_moov a.mp4",
+    ],
+)
+def test_the_sound_stays_with_a_picture_that_does_not_begin_at_zero(made, options):
+    def time_of_beep(path):
+        with av.open(path) as file:
+            for frame in file.decode(audio=0):
+                loud = abs(frame.to_ndarray()[0]) > (0.3 if frame.format.is_planar else 0.3 * 2**31)
+                if loud.any():
+                    return frame.time + loud.argmax() / RATE
+        raise AssertionError(f"{path} is silent")
+
+    soundfile.write("beep.wav", 0.6 * np.sin(np.arange(RATE) / 5), RATE)
+    film = made(f"PICTURE -i beep.wav -af adelay=400 -c:a aac {options}")
+    path, _ = write_copy(film, f"clean/{film.name}", [read_all(film)])
+    assert time_of_beep(path) == pytest.approx(time_of_beep(film), abs=0.002)
+
+
 def test_the_old_sound_is_gone_from_a_copy(made):
     film = made("PICTURE -i song.wav -c:a aac a.mp4")
     path, _ = write_copy(film, "b.mp4", [np.zeros_like(SONG)])
