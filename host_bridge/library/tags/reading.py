@@ -15,7 +15,7 @@ import soundfile
 from mutagen import aiff, apev2, asf, flac, id3, mp4, ogg
 
 from host_bridge.audio.id3 import content_start
-from host_bridge.audio.sndfile import native_path
+from host_bridge.audio.sndfile import CONTAINERS, native_path
 from host_bridge.audio.video import container_chapters, container_tags
 from host_bridge.audio.wav import WavFile, is_wav
 from host_bridge.library.tags.fields import FIELDS, chapter_frames, picture_frame, text_frame
@@ -72,7 +72,14 @@ def read_tags(path: Path) -> Tags:
         else:
             tags.frames += _beside_id3(path, head)
             stream.seek(0)
-            file = None if head.endswith(b"AVI ") else mutagen.File(stream)
+            # mutagen takes all that has WAVE in its header, or .wav in its name, for plain RIFF.
+            if head.startswith((b"RF64", b"BW64")):
+                wav = WavFile.scan(path)
+                if chunk := wav.chunk(b"id3 ") or wav.chunk(b"ID3 "):
+                    tags.add_id3(id3.ID3(io.BytesIO(chunk)))
+            elif not (head.startswith(b"RIFX") or head.endswith(b"AVI ")):
+                name = "song" if head.startswith(CONTAINERS) else path.name
+                file = mutagen.File(fileobj=stream, filename=name)
     found = None if file is None else file.tags
     if isinstance(found, id3.ID3):
         tags.add_id3(found)
@@ -103,7 +110,7 @@ def _beside_id3(path: Path, head: bytes) -> Iterator[Any]:
             chunks = aiff.AIFFFile(stream)
             raws = {name: chunks[kind].read() for kind, name in _BY_AIFF.items() if kind in chunks}
         texts = {name: _text(raw, path) for name, raw in raws.items()}
-    elif head.startswith(b"caff"):
+    elif head.startswith((b"caff", b"RIFX")):
         with suppress(soundfile.SoundFileError), soundfile.SoundFile(native_path(path)) as sound:
             texts = sound.copy_metadata()
     elif head.startswith((b"\x1aE\xdf\xa3", b"RIFF", b"FLV")):

@@ -200,3 +200,13 @@ def test_damaged_tags_never_cost_the_song(tmp_path, suffix):
         (tmp_path / "out.flac").write_bytes(clean)
         copy_tags(source, tmp_path / "out.flac")
         np.testing.assert_array_equal(samples(tmp_path / "out.flac"), expected)
+
+
+@pytest.mark.parametrize("kind", ["RIFX", "RF64", "CAF", "FLAC"])
+def test_the_tags_of_any_file_that_is_called_wav_are_read(tmp_path, kind):
+    options = {"endian": "BIG"} if kind == "RIFX" else {"format": kind}
+    with soundfile.SoundFile(take := tmp_path / "take.wav", "w", RATE, 1, **options) as file:
+        file.title = "Take 7"
+        file.write(np.zeros(100))
+    soundfile.write(copy := tmp_path / "copy.flac", np.zeros(100), RATE)
+    assert copy_tags(take, copy) == [] and mutagen.File(copy)["title"] == ["Take 7"]
