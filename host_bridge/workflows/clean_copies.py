@@ -1,6 +1,5 @@
 """Takes' cleaned copies, in one folder and under their own names, as the tasks of a batch."""
 
-import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
@@ -36,25 +35,25 @@ def noise_gain(amount: float | str | None) -> float:
 
 @dataclass(frozen=True)
 class CleanCopy:
-    """The file `name`, which `delivery` makes of its input."""
+    """The file `name`, which `delivery` makes of its input, and that of what was `removed`."""
 
     delivery: Delivery
     name: str
-    is_input: bool
-    """Whether another take of the batch has that path."""
+    removed: str
+    inputs: frozenset[str]
+    """Those of the two names under which the folder holds a take of the batch."""
 
     def task(self, job: Job, gain: float, *, keep_removed: bool = False) -> Task:
         """Return the work of writing `job`'s audio with every source but the last at `gain`."""
         return self.delivery.task(partial(self._make, job, gain, keep_removed))
 
     def _make(self, job: Job, gain: float, keep_removed: bool, progress: Progress) -> Outcome:
-        if self.is_input:
-            path = self.delivery.folder / self.name
+        files = [self.name, *[self.removed] * keep_removed]
+        for path in (self.delivery.folder / name for name in files if name in self.inputs):
             raise InputError(
                 f"{path} is an input of this run, and would be replaced. Choose another folder."
             )
         job.open_audio().close()  # a bad take is the cause to give, whatever the folder holds
-        files = [self.name, *[f"{Path(self.name).stem} (removed).wav"] * keep_removed]
         options = [gain, job.model_dump(include=_RECORDED, exclude_defaults=True)]
         render = partial(_render, job, gain, files, progress)
         return self.delivery.make(files, job.inputs, options, render, {})
@@ -69,13 +68,35 @@ def clean_copies(
     wanted = [
         (f"{n.suffix[1:]} {n.stem}", take, take) for n, take in zip(names, takes, strict=True)
     ]
-    real, copies = set(map(os.path.realpath, takes)), []
-    places = deliveries(wanted, folders, overwrite)
+    places, paths = deliveries(wanted, folders, overwrite), []
     for own, title, delivery in zip(names, wanted, places, strict=True):
-        added = delivery.name.removeprefix(*distinct_names([title], lambda _: None))
-        name = f"{own.stem}{added}{own.suffix}"
-        copies.append(CleanCopy(delivery, name, os.path.realpath(delivery.folder / name) in real))
+        added = delivery.name.removeprefix(*distinct_names([title], lambda _: None, followed=True))
+        paths.append(delivery.folder / f"{own.stem}{added}{own.suffix}")
+    files, copies = set(filter(None, map(_identity, takes))), []
+    for delivery, path, removed in zip(places, paths, _removed_paths(paths), strict=True):
+        inputs = frozenset(each.name for each in (path, removed) if _identity(each) in files)
+        copies.append(CleanCopy(delivery, path.name, removed.name, inputs))
     return copies
+
+
+def _identity(path: Path) -> object:
+    """The same for all the names of a file, as on a disk that ignores case. None if it has none."""
+    with suppress(OSError, ValueError):
+        status = path.stat()
+        return (status.st_dev, status.st_ino) if status.st_ino else path.resolve()
+    return None
+
+
+def _removed_paths(copies: Sequence[Path]) -> list[Path]:
+    """Beside that of take.wav, what was removed from take.flac is "take (flac, removed).wav"."""
+    paths = [copy.with_name(f"{copy.stem} (removed).wav") for copy in copies]
+    uses = Counter(source_key(str(path)) for path in (*copies, *paths))
+    return [
+        path.with_name(f"{copy.stem} ({copy.suffix[1:]}, removed).wav")
+        if uses[source_key(str(path))] > 1
+        else path
+        for copy, path in zip(copies, paths, strict=True)
+    ]
 
 
 def _own_names(takes: Sequence[Path], folders: Sequence[Path], track: int | None) -> list[Path]:

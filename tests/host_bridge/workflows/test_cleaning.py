@@ -107,6 +107,23 @@ def test_copies_never_share_a_name_and_never_replace_a_take(tmp_path):
     assert "is an input" in outcome.error and contents(tmp_path) == before
 
 
+def test_what_was_removed_has_a_name_of_its_own_and_a_last_dot_stays(tmp_path):
+    names = ["a.wav", "a.flac", "R.E.M..wav"]
+    copies = clean_copies([write(tmp_path / name) for name in names], [tmp_path / "out"] * 3, False)
+    assert [copy.name for copy in copies] == names
+    removed = ["a (wav, removed).wav", "a (flac, removed).wav", "R.E.M. (removed).wav"]
+    assert [copy.removed for copy in copies] == removed
+
+
+@pytest.mark.parametrize("name", ["a.wav", "a (removed).wav"])
+def test_another_take_is_not_replaced_whatever_it_is_called_in_the_batch(tmp_path, name):
+    takes = [write(tmp_path / "in/a.wav"), tmp_path / "in/b.wav"]
+    takes[1].hardlink_to(write(tmp_path / "out" / name))  # two names, as when case is ignored
+    copy, _ = clean_copies(takes, [tmp_path / "out"] * 2, overwrite=True)
+    task = copy.task(host_bridge.Job(audio=takes[0]), 0, keep_removed=True)
+    assert f"{name} is an input" in task.attempt(print).error
+
+
 @pytest.mark.parametrize(
     ("options", "cause"), [({"amount": -3}, "amount"), ({"noise": "fan.wav"}, "fan.wav")]
 )
