@@ -1,6 +1,6 @@
 """A copy of a user's file with new sound, and with all else as it was."""
 
-import os
+import filecmp
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -10,9 +10,9 @@ import numpy as np
 from host_bridge.audio import AudioFile, AudioWriter, can_rewrite, open_audio, rewrite
 from host_bridge.audio.films import Film
 from host_bridge.audio.scratch import scratch_errors
+from host_bridge.audio.stale import stale_notes
 from host_bridge.library.tags import copy_tags
 from host_bridge.system.storage import StrPath, atomically, file_errors
-from sepplugin.errors import InputError
 
 _BLOCK = 2**16
 
@@ -34,8 +34,6 @@ def write_copy(
     *,
     sound_track: int | None = None,
     channels: Sequence[int] = (),
-    overwrite: bool = False,
-    inputs: Iterable[StrPath] = (),
 ) -> tuple[Path, list[str]]:
     """Write a copy of `source` that has `blocks` of `(channels, samples)` from sample `start` on.
 
@@ -43,20 +41,22 @@ def write_copy(
     compressed audio is a WAV file with its tags. `sound_track` and `channels` are a job's: only
     those change, and `blocks` may hold the chosen channels or all.
 
-    The copy appears whole or not at all, and is as private as `source`. It replaces a file only
-    with `overwrite`, and never `source` or one of `inputs`; that is checked before a block is
-    taken. Return its path, and notes for the user.
+    The copy appears whole or not at all, and is as private as `source`. It never replaces a file.
+    Return its path, and notes for the user.
     """
     source, path = Path(source), copy_path(source, target, sound_track=sound_track)
     track, chosen = sound_track and sound_track - 1, [number - 1 for number in channels]
-    _check_free(path, [source, *inputs], overwrite)
     with (
         open_audio(source, track=track, channels=chosen) as audio,
-        atomically(path, overwrite=overwrite, like=source) as draft,
+        atomically(path, overwrite=False, like=source) as draft,
     ):
         blocks = _widened(audio, blocks, start)
         if can_rewrite(source):
-            return path, clipping_note(path, rewrite(source, draft, blocks, start))
+            notes = clipping_note(path, rewrite(source, draft, blocks, start))
+            with file_errors("write", path):
+                if (stale := stale_notes(draft)) and not filecmp.cmp(source, draft, shallow=False):
+                    notes += [note.replace(draft.name, path.name) for note in stale]
+            return path, notes
         instead = f"It was left as it is: use {path.name} in its place."
         if film := Film.scan(source, track):
             clipped, notes = _write_film(film, audio, draft, blocks, start)
@@ -72,20 +72,6 @@ def write_copy(
 def clipping_note(path: Path, clipped: int) -> list[str]:
     note = f"{path.name} is clipped at {clipped} samples. Lower the stems to avoid it."
     return [note] if clipped else []
-
-
-def _check_free(path: Path, inputs: Iterable[StrPath], overwrite: bool) -> None:
-    with file_errors("write", path):
-        if not os.path.lexists(path):
-            return
-        if path.exists() and any(Path(each).exists() and path.samefile(each) for each in inputs):
-            raise InputError(
-                f"{path} is an input of this run, and would be replaced. Choose another folder."
-            )
-    if not overwrite:
-        raise InputError(
-            f"{path} already exists. Choose another folder, or replace it with --overwrite."
-        )
 
 
 def _widened(audio: AudioFile, blocks: Iterable[np.ndarray], start: int) -> Iterator[np.ndarray]:

@@ -1,5 +1,6 @@
 import sys
 
+import mutagen
 import numpy as np
 import pytest
 import soundfile
@@ -28,16 +29,22 @@ def test_only_the_given_samples_are_new(tmp_path, suffix, written):
     assert sys.platform == "win32" or not path.stat().st_mode & 0o077
 
 
-def test_a_copy_replaces_a_file_only_if_asked_and_never_an_input(tmp_path):
+def test_a_copy_replaces_no_file(tmp_path):
     source, other = take(tmp_path / "take.wav"), take(tmp_path / "other.wav")
-    with pytest.raises(InputError, match="already exists"):
-        write_copy(source, other, [NEW])
+    before = source.read_bytes()
     for target in (source, other):
-        with pytest.raises(InputError, match="is an input"):
-            write_copy(source, target, [NEW], overwrite=True, inputs=[other])
-    assert source.read_bytes() == other.read_bytes()
-    write_copy(source, other, [NEW], overwrite=True)
-    assert soundfile.read(other)[0][0] == 0.5
+        with pytest.raises(InputError, match="left as it is"):
+            write_copy(source, target, [NEW])
+    assert source.read_bytes() == other.read_bytes() == before
+
+
+def test_a_copy_with_new_sound_tells_of_its_old_loudness(tmp_path):
+    tagged = mutagen.File(source := take(tmp_path / "take.flac"))
+    tagged["REPLAYGAIN_TRACK_GAIN"] = "-3 dB"
+    tagged.save()
+    assert write_copy(source, tmp_path / "same.flac", [])[1] == []
+    (note,) = write_copy(source, tmp_path / "new.flac", [NEW])[1]
+    assert "loudness that new.flac states" in note
 
 
 def test_a_file_that_takes_the_name_meanwhile_stays(tmp_path):
