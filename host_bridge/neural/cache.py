@@ -145,14 +145,14 @@ class NetworkStems:
         mix = Clip(audio / (block.peak or np.float32(1)), self.mix.sample_rate)
         stems = self._run(mix, progress)
         record = np.array(tuple(stems.values()), [(name, "<f2", audio.shape) for name in stems])
-        with file_errors("write", block.file):  # the recording may be private
-            block.file.parent.mkdir(0o700, parents=True, exist_ok=True)
         _make_room(block.file.parent)
         with (
             atomically(block.file) as draft,
             file_errors("write", block.file),
             draft.open("wb") as file,
         ):
+            with suppress(OSError):  # some disks have no permissions
+                draft.chmod(0o600)  # the recording may be private
             np.save(file, record)
         return record
 

@@ -228,3 +228,11 @@ def test_the_cpu_takes_over_unless_a_device_was_chosen(
     except InputError as error:
         words = str(error)
     assert tried == devices and re.search(told, words)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs modes")
+def test_no_other_user_can_read_the_cache_even_in_an_open_folder(runs):
+    cache_folder().mkdir(0o755, parents=True, exist_ok=True)
+    with NetworkStems(DemucsModel("htdemucs"), Clip(np.ones((1, RATE), np.float32), RATE)) as stems:
+        stems.names()
+    assert {path.stat().st_mode & 0o077 for path in cache_folder().iterdir()} == {0}

@@ -3,6 +3,7 @@ import math
 import queue
 import re
 import subprocess
+import sys
 import threading
 from xml.etree import ElementTree
 from zipfile import ZIP_DEFLATED, ZipFile
@@ -411,3 +412,10 @@ def test_a_damaged_arrangement_is_read_or_refused_in_bounded_time_and_memory():
         return root
 
     assert within_limits(read_all, map(mutated, cases(400))) == {"read", "refused"}
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs modes")
+def test_the_copy_of_a_private_project_is_private(make, tmp_path):
+    (project := make()).chmod(0o600)
+    Archive(project).write_copy(copy := tmp_path / "copy.dawproject", {})
+    assert copy.stat().st_mode & 0o077 == 0
