@@ -18,13 +18,14 @@ _digests: dict[object, str] = {}
 
 def file_digest(path: Path) -> str:
     """Return the SHA-256 of a file's bytes."""
+    return _remembered([path], None, lambda: fresh_digest(path))
 
-    def compute() -> str:
-        file_size(path)  # refuses a pipe
-        with file_errors("read", path), path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
 
-    return _remembered([path], None, compute)
+def fresh_digest(path: Path) -> str:
+    """Return the SHA-256 of a file as it is now. No date is trusted to say that it is unchanged."""
+    file_size(path)  # refuses a pipe
+    with file_errors("read", path), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def region_digest(audio: AudioFile, waiting: Callable[[], object] = lambda: None) -> str:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from host_bridge.audio import AudioFile, can_rewrite, open_audio, rewrite
-from host_bridge.audio.digests import file_stamp
+from host_bridge.audio.digests import file_stamp, fresh_digest
 from host_bridge.audio.stale import stale_notes
 from host_bridge.jobs.evidence import by_source
 from host_bridge.jobs.inputs import Inputs
@@ -27,7 +27,7 @@ from host_bridge.system.attributes import copy_attributes
 from host_bridge.system.storage import StrPath, file_errors, make_private, rename, replace
 from host_bridge.system.times import format_time
 from host_bridge.workflows.copies import clipping_note, copy_path, write_copy
-from host_bridge.workflows.originals import Originals, digest, next_beside
+from host_bridge.workflows.originals import Originals, next_beside
 from sepplugin.errors import InputError
 from sepplugin.marks import source_key
 from sepplugin.marks.claims import sounding_marks
@@ -60,7 +60,7 @@ class Edit:
 
     def __init__(self, path: StrPath) -> None:
         path = Path(path).absolute()
-        self._opened = self._expected = digest(path)
+        self._opened = self._expected = fresh_digest(path)
         self.path = self.source = path.resolve() if path.is_symlink() else path
         self.in_place = can_rewrite(self.path)
         self._last: tuple[Job, object, Result] | None = None
@@ -113,7 +113,7 @@ class Edit:
         """Undo the file's last edit. Return where the edited version is kept, and notes."""
         with self._locked() as staging:
             restored = Originals(self.path, staging.drafts).restore()
-            self._opened = self._expected = digest(self.path)
+            self._opened = self._expected = fresh_digest(self.path)
             self.source, self._last = self.path, None
         return restored
 
@@ -125,7 +125,7 @@ class Edit:
 
     def _check_unchanged(self, source: Path) -> None:
         for path, expected in ({source: self._opened} | {self.path: self._expected}).items():
-            if digest(path) != expected:
+            if fresh_digest(path) != expected:
                 raise InputError(
                     f"{path.name} has changed since it was opened, so {self.path.name} was left "
                     "as it is. Open it again."
@@ -154,7 +154,7 @@ class Edit:
         self, draft: Path, original: Path, originals: Originals, undo: ExitStack
     ) -> list[str]:
         """Put `draft` in the file's place, and return notes. From then on, nothing is undone."""
-        written = digest(draft)
+        written = fresh_digest(draft)
         if written == self._expected:
             self._check_unchanged(original)
             originals.add_edit(original, draft)

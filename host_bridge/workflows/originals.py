@@ -5,7 +5,6 @@ original with its digests, and with those of the edits that were made from it. A
 before it replaces the file, so that the list is true after a kill at any moment.
 """
 
-import hashlib
 import os
 import re
 import shutil
@@ -17,14 +16,13 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 
 from host_bridge.audio import open_audio
-from host_bridge.audio.digests import region_digest
+from host_bridge.audio.digests import fresh_digest, region_digest
 from host_bridge.jobs.result import Result, load_result
 from host_bridge.system.attributes import copy_attributes
 from host_bridge.system.json_files import check_version, read_json, write_json
 from host_bridge.system.storage import (
     atomically,
     file_errors,
-    file_size,
     make_private,
     rename,
     replace,
@@ -98,7 +96,7 @@ class Originals:
             self._write()
             with file_errors("write", self._path):
                 notes = copy_attributes(self._path, original)
-                if not digests[0] == digest(edited) == digest(self._path):
+                if not digests[0] == fresh_digest(edited) == fresh_digest(self._path):
                     raise InputError(f"{self._path.name} is being written to. Try again.")
                 replace(original, self._path)
         except BaseException:
@@ -212,15 +210,8 @@ def next_beside(path: Path, word: str, suffix: str) -> Path:
     return _numbered(path, word, max(_numbers(path, word, suffix), default=0) + 1, suffix)
 
 
-def digest(path: Path) -> str:
-    """Return the SHA-256 of a file as it is now. No date is trusted to say that it is unchanged."""
-    file_size(path)  # refuses a pipe
-    with file_errors("read", path), path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
 def _digests(path: Path) -> list[str]:
-    found = [digest(path)]
+    found = [fresh_digest(path)]
     with suppress(InputError), open_audio(path) as audio:
         found.append(region_digest(audio))
     return found
