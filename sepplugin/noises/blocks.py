@@ -11,7 +11,7 @@ from sepplugin.dsp.stretches import overlapping
 from sepplugin.runtime.threads import core_count, in_parallel
 
 _SECONDS, _LEAST_SECONDS, _OVERLAP_SECONDS = 32, 8, 2
-_MOST_VALUES = 2**22
+_MOST_VALUES = 3 * 2**20
 _AT_ONCE = 2
 
 
