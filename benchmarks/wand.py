@@ -1,7 +1,7 @@
 """One click of the wand against one drawn box, on each recording of a noise over music.
 
 The click is at the loudest point of a box, as the panel draws the mix. The places that Find similar
-offers at its default are all accepted. No window opens.
+calls more likely than not are all accepted. No window opens.
 """
 
 import click
