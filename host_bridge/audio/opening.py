@@ -12,7 +12,6 @@ from host_bridge.audio.gapless import tag_of_mp3, without_padding
 from host_bridge.audio.id3 import content_start
 from host_bridge.audio.layout import Layout
 from host_bridge.audio.mp3 import open_mp3
-from host_bridge.audio.ogg import open_ogg
 from host_bridge.audio.scratch import Scratch
 from host_bridge.audio.sndfile import CONTAINERS, open_sndfile
 from host_bridge.audio.spool import SpooledDecoder
@@ -83,6 +82,8 @@ def _decoder(
     if head.startswith(b"OggS"):
         if _THEORA in head and find_spec("av"):  # only FFmpeg keeps the sound with the picture
             return None
+        from host_bridge.audio.ogg import open_ogg  # which loads mutagen
+
         stream = open_ogg(path, scratch, first)
         return SpooledDecoder(stream, first) if stream else None
     named_mp3 = path.suffix.lower() == ".mp3" and not (
