@@ -1,6 +1,6 @@
 """Everyday jobs, scored as the gain over the untouched take. Rewrites tables of docs/quality.md.
 
-python -m benchmarks.trials [jobs [JOB...]] [cues] [find]
+python -m benchmarks.trials [jobs [JOB...]] [cues] [find] [picture]
 
 The cases are those of `../shared/trials.py`, run in this process and not by the command.
 """
@@ -15,8 +15,9 @@ from typing import Any
 
 import numpy as np
 
+import sepplugin
 from benchmarks.corpus import CORPUS
-from benchmarks.page import publish, table
+from benchmarks.page import plot, publish, table
 from sepplugin.dsp.recording import Clip
 from sepplugin.marks import Marks
 from sepplugin.pipeline.search import find_marks
@@ -130,6 +131,7 @@ def jobs(pool: ProcessPoolExecutor, only: list[str]) -> str:
 CUES = {
     "fit": "The cluster NTF of the place",
     "usual": "What is usual in each band",
+    "phase": "How evenly the phase turns",
     "edges": "What sounds just before and after",
     "repeats": "The music's repeats",
     "direction": "The direction among the channels",
@@ -168,8 +170,30 @@ def find(pool: ProcessPoolExecutor) -> str:
     return table(["Strength", *(f"{low} to {high}" for low, high in steps)], rows)
 
 
+def picture() -> None:
+    """Draw the demo's dog before and after."""
+    from ui.demo_song import RATE, demo_dog, demo_stems, dog_marks
+
+    take, (box,) = np.float32(sum(demo_stems().values()) + demo_dog()), dog_marks().marks
+    stems = sepplugin.separate(take, RATE, dog_marks())
+    shown = {"One box on one bark": take, "The result": stems["rest"], "Taken out": stems["dog"]}
+    with plot("before-and-after", 3) as axes, np.errstate(divide="ignore"):
+        for axis, (title, audio) in zip(axes, shown.items(), strict=True):
+            audio = audio.mean(axis=0)[: 7 * RATE] + 1e-9
+            axis.specgram(
+                audio, NFFT=2048, Fs=RATE, noverlap=1792, cmap="magma", vmin=-100, vmax=-45
+            )
+            axis.set(title=title, xlabel="Seconds", ylim=(0, 5000), facecolor="black")
+            axis.label_outer()
+        corners = [box.start, box.end, box.end, box.start], [box.low] * 2 + [box.high] * 2
+        axes[0].fill(*corners, fill=False, edgecolor="cyan", linewidth=1.5)
+        axes[0].set(ylabel="Hz")
+
+
 if __name__ == "__main__":
-    asked = sys.argv[1:] or ["jobs", "cues", "find"]
+    asked = sys.argv[1:] or ["jobs", "cues", "find", "picture"]
+    if "picture" in asked:
+        picture()
     only = [word for word in asked if word in trials().JOBS]
     with ProcessPoolExecutor(2) as workers:
         if "jobs" in asked:

@@ -10,11 +10,14 @@ from sepplugin.marks import Box, Mark, Marks, Pitch, Span, Stroke
 from sepplugin.marks.claims import REACH_SECONDS, bounded_sources, sounding_marks
 from sepplugin.marks.roles import NOISES, Noise, is_backing, is_player, named_noise
 
-_EVENT_ODDS, _PLAYER_ODDS = 3.0, -0.5
-"""The log odds for an event before its marks are heard. They are high, since it does less harm to
-take a part for an event than the reverse, unless the name is a player's."""
-_RIVAL_ODDS, _HOPELESS_ODDS = -2.0, -8.0
-"""What each mark on another part adds, and under which odds the marks are not heard at all."""
+_EVENT_ODDS, _PLAYER_ODDS = 8.5, -0.5
+"""The log odds for an event, before its marks are heard. Unless the name is a player's they are so
+high that it takes three marks to overturn them: one or two may just have missed a noise, and to
+take a noise for a part does far more harm than the reverse."""
+_RIVAL_ODDS, _ODDS_A_MARK = -8.0, -1.5
+"""What is added if the other parts are marked too, and for each of their marks."""
+_HOPELESS_ODDS = -12.0
+"""Marks can't overturn lower odds than these, so they are not heard at all."""
 
 
 @dataclass(frozen=True)
@@ -94,7 +97,8 @@ def resolve(
         if has_rest and role in (None, "anything") and not (certain or known or is_rest):
             rivals = min(len(sounding[other]) for other in others)
             player = is_player(name) and not (is_backing(name) or named_noise(name))
-            odds = (_PLAYER_ODDS if player else _EVENT_ODDS) + _RIVAL_ODDS * rivals
+            odds = _PLAYER_ODDS if player else _EVENT_ODDS
+            odds += _RIVAL_ODDS + _ODDS_A_MARK * rivals if rivals else 0
             elsewhere = sounding_marks(marks, name) and not inside.of_sources([name]).marks
             if (own and odds > _HOPELESS_ODDS) or (elsewhere and odds >= _EVENT_ODDS):
                 noises = ("event",) if player else ("clicks", "hum", "steady", "event")

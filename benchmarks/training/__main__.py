@@ -16,7 +16,7 @@ from benchmarks.training.frames import frame_loss, searches
 from benchmarks.training.lessons import lesson
 from sepplugin.noises.event.networks import WEIGHTS, Layers
 
-MIXES = 2100
+MIXES = 3200
 
 
 def main(folder: Path) -> None:
@@ -26,10 +26,11 @@ def main(folder: Path) -> None:
     library = sounds.load(folder)
     lessons = [lesson(library, seed) for seed in range(MIXES)]
     places = [place for each in lessons for place in each.places]
-    cells = descend(Learner({}), cell_loss, places, epochs=4, batch=8)
+    cells = descend(Learner({}), cell_loss, places, epochs=6, batch=8)
     separating = Layers({name: values.astype(np.float32) for name, values in cells.items()})
     made = [search for each in lessons for search in searches(separating, each)]
-    frames = descend(Learner({}), frame_loss, made, epochs=6, batch=8)
+    torch.backends.mkldnn.enabled = False  # it would compile again for each length
+    frames = descend(Learner({}), frame_loss, made, epochs=10, batch=8)
     np.savez_compressed(WEIGHTS, **cells, **frames)
 
 

@@ -10,8 +10,9 @@ _FAINTEST = 0.02
 """Errors count against the noise's energy, or against this share of the mix's if that is more."""
 
 
+@torch.autocast("cpu", torch.bfloat16)
 def cell_loss(layers: Layers, place: Place, rng: np.random.Generator) -> torch.Tensor:
-    """Return the error in dB. It counts extra if it nears the noise itself, since that is harm.
+    """Return the error in dB. It also counts as it is, since one harmed place spoils a take.
 
     A second term weighs soft cells more, as the ear does. A third is the cross-entropy of whether
     there is a noise, weighted as if half of all marks held none.
@@ -36,5 +37,4 @@ def cell_loss(layers: Layers, place: Place, rng: np.random.Generator) -> torch.T
     left = ((errors * torch.from_numpy(powers)).sum() + max(place.energy - best, 0)) / noise
     weight = torch.from_numpy(np.sqrt(np.sqrt(powers)))
     soft = ((gains - torch.from_numpy(shares.clip(0, 1))) ** 2 * weight).sum() / weight.sum()
-    harm = (left - 0.5).clamp(0, 3)
-    return 10 * (left + 0.01).log10() + 2 * harm + 3 * (soft + 0.005).log10() + surprise
+    return 10 * (left + 0.01).log10() + 4 * left.clamp(0, 4) + 3 * (soft + 0.005).log10() + surprise

@@ -55,7 +55,7 @@ def descend(
 ) -> dict[str, np.ndarray]:
     """Lower the mean `loss`: the matrices by Muon (Jordan et al. 2024), the biases by Adam."""
     rng = np.random.default_rng(0)
-    loss = torch.autocast("cpu", torch.bfloat16)(loss)
+    torch.set_flush_denormal(True)
     loss(layers, examples[0], rng)
     weights = [*layers.weights.values()]
     matrices, biases = ([w for w in weights if w.ndim == n] for n in (2, 1))

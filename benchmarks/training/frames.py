@@ -43,7 +43,9 @@ def searches(layers: Layers, lesson: Lesson) -> Iterator[Search]:
         spans = spans[(spans[:, 1] > place.times[0]) & (spans[:, 0] < place.times[-1])]
         gains, _ = cell_gains(layers, place.cues.astype(np.float32) / STEPS)
         powers = np.square(gains) * place.powers / _BANDS.widths[:, None]
-        example = Example.of(place.times, powers * place.open[:, None, None], _BANDS, place.axis)
+        example = Example.of(
+            place.times, powers * place.open[:, None, None], np.diff(_BANDS.edges), place.axis
+        )
         marked = within(spans, 0.02, 0.08)
         novelty = Novelty(survey, marked)
         heard = novelty.compare(example)

@@ -19,6 +19,8 @@ from sepplugin.noises.event.survey import Survey
 
 STEPS = 40
 """Cues are kept as bytes, with this many steps to 1."""
+_DISPENSABLE = "usual", "edges", "repeats", "fit", "phase", "direction"
+"""These cues are withheld now and then, so that the network can do without any one of them."""
 Holds = Literal["noise", "nothing", "music"]
 
 
@@ -64,7 +66,7 @@ def lesson(sounds: Sounds, seed: int) -> Lesson:
         ]
 
     def place(excerpt: Excerpt, piece: slice, drawn: list[Box], holds: Holds) -> Place:
-        found = cues.gather(excerpt, piece)
+        found = cues.gather(excerpt, piece, [name for name in _DISPENSABLE if rng.random() < 0.025])
         frames, lead = found.frames, min(found.frames.start, 2)
         stretch = mix.noise[:, (frames.start - lead) * stft.hop : (frames.stop + 2) * stft.hop]
         heard = bands.spectrum[:, frames]

@@ -10,6 +10,8 @@ from benchmarks.training.sounds import RATE, Family, Sounds
 from sepplugin.marks import Box
 
 Rng = np.random.Generator
+_BANDS = "m m m m m p p p p p s s s s s v v v n nn mv pv pv md pd pd pdv pdv mdv ms ndv d"
+"""Of recorded music, played music, speech, a singing voice, sampled notes and drums."""
 
 
 @dataclass(frozen=True)
@@ -24,18 +26,20 @@ class Mix:
 
 def random_mix(sounds: Sounds, rng: Rng) -> Mix:
     samples, channels = round(RATE * _spread(rng, 6, 24)), int(rng.choice([1, 2]))
-    music = _background(sounds, samples, channels, rng)
-    count = int(rng.choice([1, rng.integers(2, 6), rng.integers(6, 20)], p=[0.2, 0.55, 0.25]))
-    noise, takes = _noise(sounds, music, count, rng)
+    band = _pick(_BANDS.split(), rng)
+    music = _background(sounds, band, samples, channels, rng)
+    count = int(rng.choice([1, rng.integers(2, 6), rng.integers(6, 20)], p=[0.2, 0.6, 0.2]))
+    voices = 0.3 if band in ("s", "v") else 1  # one voice is seldom taken off another
+    noise, takes = _noise(sounds, music, count, voices, rng)
     if rng.random() < 0.15:  # something else that happens, and is to stay
-        music += _noise(sounds, music, int(rng.integers(1, 3)), rng)[0]
+        music += _noise(sounds, music, int(rng.integers(1, 3)), voices, rng)[0]
     times = np.array([(at + _extent(take, 0.005, 0.99)) / RATE for at, take in takes])
     return Mix(music + noise, noise, [_box(take, at, rng) for at, take in takes], times)
 
 
-def _background(sounds: Sounds, samples: int, channels: int, rng: Rng) -> np.ndarray:
-    def music() -> np.ndarray:
-        audio, speed = _pick(sounds.music, rng), _spread(rng, 0.75, 1.3)
+def _background(sounds: Sounds, band: str, samples: int, channels: int, rng: Rng) -> np.ndarray:
+    def music(takes: list[np.ndarray]) -> np.ndarray:
+        audio, speed = _pick(takes, rng), _spread(rng, 0.75, 1.3)
         needed = min(int(samples * speed) + 9, audio.shape[1])
         audio = audio[:, rng.integers(audio.shape[1] - needed + 1) :][:, :needed]
         audio = _speeded(audio, needed / (samples + 4))[:, :samples]
@@ -47,22 +51,22 @@ def _background(sounds: Sounds, samples: int, channels: int, rng: Rng) -> np.nda
         return _heard(track, _room(channels, rng))[:, :samples]
 
     players = {
-        "m": music,
+        "m": lambda: music(sounds.music),
+        "p": lambda: music(sounds.played),
         "s": lambda: placed(_phrases(_pick(sounds.speakers, rng), samples, rng, 0.03)),
-        "v": lambda: placed(_phrases(sounds.singing, samples, rng, 0.3)),
+        "v": lambda: placed(_phrases(_pick(sounds.singers, rng), samples, rng, 0.15)),
         "n": lambda: placed(_notes(sounds, samples, rng)),
         "d": lambda: placed(_drums(sounds, samples, rng)),
     }
-    bands = "m m m m m m m s s s v n n nn mv mv md mdv mdv ms ndv nndv nd d"
     audio = np.zeros((channels, samples), np.float32)
-    for player in _pick(bands.split(), rng):
+    for player in band:
         track = _coloured(players[player](), rng)
         audio += track * np.float32(_spread(rng, 0.5, 1.5) / (track.std() + 1e-9))
     return audio + rng.standard_normal(audio.shape, np.float32) * _spread(rng, 1e-4, 1e-2)
 
 
 def _phrases(takes: Family, samples: int, rng: Rng, variety: float) -> np.ndarray:
-    track, at, speed = np.zeros(samples, np.float32), 0, _spread(rng, 0.8, 1.15)
+    track, at, speed = np.zeros(samples, np.float32), 0, _spread(rng, 0.75, 1.3)
     pause = _spread(rng, 0.05, 0.7)
     while at < samples:
         take = _speeded(_pick(takes, rng), speed * np.exp(rng.uniform(-variety, variety)))
@@ -107,10 +111,11 @@ def _drums(sounds: Sounds, samples: int, rng: Rng) -> np.ndarray:
 
 
 def _noise(
-    sounds: Sounds, music: np.ndarray, count: int, rng: Rng
+    sounds: Sounds, music: np.ndarray, count: int, voices: float, rng: Rng
 ) -> tuple[np.ndarray, list[tuple[int, np.ndarray]]]:
     """Return takes of one sound, in one room, laid out in time; and each with its first sample."""
-    kind = rng.choice(5, p=[0.42, 0.15, 0.15, 0.19, 0.09])
+    odds = np.array([0.35, 0.15 * voices, 0.16 * voices, 0.22, 0.12])
+    kind = rng.choice(5, p=odds / odds.sum())
     family = []
     for _ in range(rng.choice([1, 3], p=[0.65, 0.35]) if kind else 1):  # perhaps several people's
         if kind < 3:
@@ -120,8 +125,8 @@ def _noise(
     noise, takes, room = np.zeros_like(music), [], _room(len(music), rng)
     count = min(count, music.shape[1] * 3 // RATE)
     slot, speed, variety = music.shape[1] // count, _spread(rng, 0.7, 1.35), rng.uniform(0, 0.17)
-    longest = min(_spread(rng, 0.4, 3.5) * RATE, slot * (0.75 if count > 2 else 0.45))
-    db, wander = rng.uniform(-14, 7) if count < 6 else rng.uniform(-7, 8), rng.uniform(0, 5)
+    longest = min(_spread(rng, 0.5, 3.5) * RATE, slot * (0.75 if count > 2 else 0.45))
+    db, wander = rng.triangular(-16, -8, 9) if count < 6 else rng.uniform(-7, 8), rng.uniform(0, 5)
     for place in range(count):
         take = _pick(family, rng)
         if len(take) > 1.5 * longest and rng.random() < 0.7:  # one of its louder moments
@@ -159,14 +164,15 @@ def _bursts(rng: Rng) -> Family:
 
 
 def _rings(rng: Rng) -> Family:
-    """Beeps, trills and sirens."""
-    time = np.arange(2 * RATE) / RATE
+    """Beeps, trills, bells and sirens."""
+    time = np.arange(3 * RATE) / RATE
     pitch, rate, shape = _spread(rng, 300, 3000), _spread(rng, 1, 25), _spread(rng, 1, 30)
     wobble = np.tanh(shape * np.sin(2 * np.pi * rate * time))
     phase = 2 * np.pi * pitch * np.cumsum(1 + rng.choice([0, 0.3]) * rng.random() * wobble) / RATE
-    partials = [k for k in (1, 2, 3, rng.uniform(1, 4), 5) if k * pitch < 15000]
-    tone = sum(np.sin(k * phase) * rng.random() ** 2 / k for k in partials)
-    return [tone * (1 + rng.choice([0, 1]) * wobble)]
+    partials = [k for k in (1, 2, 3, 5, *rng.uniform(1, 9, rng.integers(8))) if k * pitch < 15000]
+    tone = sum(np.sin(k * phase) * rng.random() ** 2 / k**0.7 for k in partials)
+    rattle = rng.normal(size=len(time)) * tone.std() * _spread(rng, 0.01, 1)
+    return [(tone + rattle) * (1 + rng.choice([0, 1]) * wobble)]
 
 
 def _box(take: np.ndarray, at: int, rng: Rng) -> Box:

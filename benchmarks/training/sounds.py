@@ -11,6 +11,8 @@ import numpy as np
 import soundfile
 import soxr
 
+from benchmarks.training.players import played, sung
+
 RATE, SECONDS = 44_100, 26
 MUSIC = {
     "wesnoth-1.16-music": "**/*.ogg",
@@ -31,8 +33,11 @@ NOISES = {
     "scratch": "**/Sounds/[AEH]*/*.*",
     "sonic-pi-samples": "**/samples/[egmpv]*.flac",
     "tuxpaint-stamps-default": "**/*.ogg",
+    "sound-theme-freedesktop": "**/[abcmps]*.oga",
+    "linphone-common": "**/[ort]*.wav",
 }
-PACKAGES = sorted({*MUSIC, *NOISES, "fillets-ng-data-cs", "fillets-ng-data-nl"})
+OTHERS = "fillets-ng-data-cs", "fillets-ng-data-nl", "fluid-soundfont-gm", "openttd-openmsx"
+PACKAGES = sorted({*MUSIC, *NOISES, *OTHERS})
 
 Family = list[np.ndarray]
 """Mono takes of one sound, or of one speaker."""
@@ -42,14 +47,16 @@ Family = list[np.ndarray]
 class Sounds:
     music: list[np.ndarray]
     """Each `(channels, samples)`."""
+    played: list[np.ndarray]
+    """Likewise: one instrument or a few."""
     speakers: list[Family]
+    singers: list[Family]
     noises: list[Family]
     people: list[Family]
     """Coughs, laughs, cries and grunts: these are among the `noises` too."""
     drums: list[Family]
     loops: Family
     notes: Family
-    singing: Family
 
 
 def fetch(folder: Path) -> None:
@@ -78,16 +85,20 @@ def load(folder: Path) -> Sounds:
         spoken.append(paths("tuxpaint-stamps-default", f"**/*_desc_{language}.ogg"))
     people = "human|dwarf|orc|elf|goblin|troll|ogre|laugh|cough|sneeze|scream|cry|dog|wolf|burp"
     kit = "drum_bass* bd_[afgs]* drum_snare* sn_* drum_cymbal_[cp]* drum_cymbal_[hos]* drum_tom*"
+    speakers = [[*_takes(files[:: 1 + len(files) // 70])] for files in spoken]
+    rng, (font,) = np.random.default_rng(0), paths("fluid-soundfont-gm", "**/*.sf2")
+    singers = [[sung(take, RATE, rng) for take in family[::3]] for family in speakers]
     return Sounds(
         [part for item in MUSIC.items() for path in paths(*item) for part in _excerpts(path)],
-        [[*_takes(files[:: 1 + len(files) // 70])] for files in spoken],
+        played(paths("openttd-openmsx", "**/*.mid"), font, 130, SECONDS, RATE),
+        speakers,
+        [*singers, takes("scratch", "**/Vocals/[C-Z]*")],
         [*noises.values()],
         [found for name, found in noises.items() if re.search(people, name, re.I)],
         [takes("sonic-pi-samples", f"**/{name}.flac") for name in kit.split()],
         takes("sonic-pi-samples", "**/loop_[abcgmpst]*.flac") + takes("scratch", "**/Music*/*"),
         takes("sonic-pi-samples", "**/guit*", "**/ambi_[cp]*", "**/bass_[htw]*")
         + takes("scratch", "**/Instruments/*"),
-        takes("scratch", "**/Vocals/[C-Z]*"),
     )
 
 

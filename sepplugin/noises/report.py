@@ -11,7 +11,7 @@ from sepplugin.noises.stages import Removed
 
 _SILENT_DB = -200.0
 _FAR_MORE = 15
-_WORDS = {"event": "", "clicks": "clicks ", "hum": "hum ", "steady": "steady noise "}
+_WORDS = {"steady": "steady noise "}
 
 
 class Meter:
@@ -75,7 +75,8 @@ def excesses(places: Sequence[dict[str, Any]]) -> list[str]:
 
 
 def _phrase(noise: str, places: Sequence[dict[str, Any]], seconds: float) -> str:
-    word, level = _WORDS.get(noise, f"{noise} "), max(place["level_db"] for place in places)
+    word = "" if noise in ("event", places[0]["source"]) else _WORDS.get(noise, f"{noise} ")
+    level = max(place["level_db"] for place in places)
     if sum(place["end"] - place["start"] for place in places) > 0.99 * seconds:
         return f"{word}throughout, at {level:.0f} dBFS"
     found = sum(place["found"] for place in places)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sepplugin.dsp.bands import blur
+from sepplugin.dsp.bands import Bands, blur
 from sepplugin.dsp.filters import runs_of
 from sepplugin.dsp.stft import power
 from sepplugin.noises.event.excerpt import Excerpt
@@ -89,7 +89,12 @@ def gather(excerpt: Excerpt, piece: slice, without: Collection[str] = ()) -> Cue
             (blur(whole, 1, 11) - whole) / 4,
             (blur(whole, 9, 1) - whole) / 4,
         ],
-        "usual": [*map(over, usual), over(bands.power[nearby].mean(axis=0))],
+        "phase": _phase(bands, np.tensordot(axis, bands.spectrum[:, frames], 1)),
+        "usual": [
+            *map(over, usual),
+            over(bands.power[nearby].mean(axis=0)),
+            *(4 * excerpt.character - 1.5),
+        ],
         "edges": [
             *(over(bands.power[edge].mean(axis=0)) for edge in (before, after)),
             *(held(before, 1), held(after, -1), nearness(before[-1]), nearness(after[0])),
@@ -112,6 +117,23 @@ def gather(excerpt: Excerpt, piece: slice, without: Collection[str] = ()) -> Cue
     return Cues(frames, axis, np.ascontiguousarray(planes.transpose(1, 2, 0)))
 
 
+def _phase(bands: Bands, sound: np.ndarray) -> list[np.ndarray]:
+    """Tell a held partial, whose phase turns evenly, from a gliding one, a noise and a knock."""
+
+    def coherence(products: np.ndarray, frames: int, width: int) -> np.ndarray:
+        sums = blur(bands.pool(products), frames, width)
+        return sums / (blur(bands.pool(abs(products)), frames, width) + _TINY)
+
+    sound = sound * np.sqrt(bands.scale)
+    back = np.square(sound.conj()) / (power(sound) + _TINY)
+    around = np.pad(sound, [(2, 2), (0, 1)], "edge")
+    near = coherence(around[1:-3, :-1] * around[3:-1, :-1] * back, 1, 1)
+    far = coherence(around[:-4, :-1] * around[4:, :-1] * back, 3, 1)
+    delay = coherence(around[2:-2, 1:] * sound.conj(), 1, 5)
+    steady = (np.log(np.float32(1.01) - bend.real) / 2 + 0.5 for bend in (near, far))
+    return [*steady, near.imag, 2 * delay.real + 1, 2 * delay.imag]
+
+
 def _direction(excerpt: Excerpt, frames: slice, weight: np.ndarray) -> np.ndarray:
     """Return the principal axis of the cells with `weight`, each counted by its magnitude."""
     bands = excerpt.bands
@@ -132,9 +154,7 @@ def _along(excerpt: Excerpt, frames: slice | np.ndarray, axis: np.ndarray) -> np
 def _similar_frames(excerpt: Excerpt, frames: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the free frames that are most like each of `frames`, `(frames, neighbours)`; the
     stretches that are most like all of them, `(repeats, frames)`; and the best one's likeness."""
-    shapes = np.sqrt(np.sqrt(excerpt.bands.power))
-    shapes -= shapes[excerpt.free].mean(axis=0)
-    shapes /= np.linalg.norm(shapes, axis=1, keepdims=True) + _TINY
+    shapes = excerpt.shapes
     likeness = np.where(excerpt.free, shapes[frames] @ shapes.T, np.float32(-0.2))
     count, rows = len(shapes), np.arange(len(likeness))
     free = np.flatnonzero(excerpt.free)

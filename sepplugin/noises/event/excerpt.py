@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from sepplugin.dsp.bands import Bands
+from sepplugin.dsp.bands import Bands, blur
 from sepplugin.dsp.filters import runs_of
 from sepplugin.dsp.grid import Grid
 from sepplugin.dsp.recording import Recording, read_padded
@@ -29,11 +30,35 @@ _LEAST_FREE = 12
 class Excerpt:
     bands: Bands
     marked: np.ndarray
-    """`(frames, bands)`: the strength of the marks."""
+    """`(frames, bands)`: 1 in the marks, and 0 elsewhere."""
     open: np.ndarray
     """`(frames,)`: whether the event may sound."""
+    sounding: np.ndarray
+    """`(frames,)`: whether the frame is more than silence."""
     free: np.ndarray
     """`(frames,)`: whether the frame is taken for background alone."""
+
+    @cached_property
+    def shapes(self) -> np.ndarray:
+        """`(frames, bands)`: unit vectors, whose products say how alike two frames sound."""
+        shapes = np.sqrt(np.sqrt(self.bands.power))
+        shapes -= shapes[self.free].mean(axis=0)
+        return shapes / (np.linalg.norm(shapes, axis=1, keepdims=True) + np.float32(1e-20))
+
+    @cached_property
+    def character(self) -> np.ndarray:
+        """`(3, bands)`: how much of the background is new, lies in partials, and is changing.
+
+        Speech is new all the time, so there a cell that nothing explains proves little.
+        """
+        power, free = self.bands.power, np.flatnonzero(self.free)
+        some = free[:: 1 + len(free) // 150]
+        likeness = self.shapes[some] @ self.shapes[free].T - 2 * (abs(some[:, None] - free) < 25)
+        similar = free[np.argsort(likeness, axis=1)[:, -4:]]
+        own = power[some]
+        guesses = 2 * power[similar].mean(axis=1), blur(own, 1, 9), power[(some - 3).clip(0)]
+        sums = np.array([(own - guess).clip(0).sum(axis=0) for guess in guesses])
+        return blur(sums, 1, 15) / blur(own.sum(axis=0, keepdims=True), 1, 15)
 
     @classmethod
     def of(cls, bands: Bands, marks: Sequence[Mark]) -> "Excerpt":
@@ -47,14 +72,13 @@ class Excerpt:
             marked[frames, columns] = np.maximum(marked[frames, columns], mask)
             opened[grid.frames(mark.start - LEAD_SECONDS, mark.end + TAIL_SECONDS)] = True
             near[grid.frames(mark.start - _MARGIN_SECONDS[0], mark.end + _MARGIN_SECONDS[1])] = True
-        level = bands.power @ bands.widths
+        level = bands.power[:, 2:] @ bands.widths[2:]  # an offset lies in the first two bands
         unmarked = marked.max(axis=1) == 0
         sounding = level > SILENT * level.mean()
         quietest = level <= np.quantile(level, 0.1)
         choices = ~near & sounding, unmarked & sounding, unmarked
-        return cls(
-            bands, marked, opened, next((c for c in choices if c.sum() >= _LEAST_FREE), quietest)
-        )
+        free = next((choice for choice in choices if choice.sum() >= _LEAST_FREE), quietest)
+        return cls(bands, marked, opened, sounding, free)
 
 
 def analyse(take: Recording, marks: Sequence[Mark], start: float, end: float) -> Bands:

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sepplugin.dsp.bands import Bands
 from sepplugin.dsp.filters import moving
 from sepplugin.noises.event.excerpt import SILENT
 from sepplugin.noises.event.survey import Survey
@@ -43,11 +42,13 @@ class Example:
     axis: np.ndarray
 
     @classmethod
-    def of(cls, times: np.ndarray, powers: np.ndarray, bands: Bands, axis: np.ndarray) -> "Example":
+    def of(
+        cls, times: np.ndarray, powers: np.ndarray, widths: np.ndarray, axis: np.ndarray
+    ) -> "Example":
         """Take `powers`, `(frames, bands, 2)`: the sound's along its `axis`, and off it."""
         total = powers.sum(axis=2)
         aside = powers[:, :, 1].sum(axis=0) / (total.sum(axis=0) + _TINY)
-        return cls(times, bands.spread(total), bands.spread(aside), axis)
+        return cls(times, total.repeat(widths, axis=1), aside.repeat(widths), axis)
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -65,8 +66,8 @@ class Novelty:
     """What is new in each cell of a `survey`, beside its frames that are not `marked`."""
 
     def __init__(self, survey: Survey, marked: np.ndarray) -> None:
-        self.survey, energy = survey, survey.power.sum(axis=1)
-        sounding = energy >= SILENT * energy.mean()
+        self.survey, energy = survey, survey.power[:, 1:].sum(axis=1)
+        self.sounding = sounding = energy >= SILENT * energy.mean()
         self._free = np.flatnonzero(next(f for f in (sounding & ~marked, sounding) if f.any()))
         self._floor = np.float32(1e-7) * survey.power[sounding].mean() + _TINY
         self._level, self._between = self._log(survey.power), self._valleys(survey.roots)

@@ -123,17 +123,17 @@ def frame_odds(layers: Layers, heard: Sequence[Array], example: Sequence[Array])
     def frames(cells: Array, cues: Array, bands: Array) -> Array:
         cells = layers.relu(layers.dense("match 2", layers.relu(cells + marked), 16))
         pooled = (bands @ cells).reshape(len(cells), 1, -1)
-        return layers.dense("match bands", pooled, 32) + layers.dense("match frames", cues, 32)
+        return layers.dense("match bands", pooled, 48) + layers.dense("match frames", cues, 48)
 
     own = layers.dense("match 1", example[0], 24)
     marked = layers.dense("match example bands", mean(layers.relu(own), example[2]), 24)
     x = frames(layers.dense("match 1", heard[0], 24), heard[1], heard[3])
     sought = mean(layers.relu(frames(own, example[1], example[3])), example[2])
-    x = x + layers.dense("match example", sought, 32)
+    x = x + layers.dense("match example", sought, 48)
     for number, step in enumerate((1, 2, 4, 8, 1)):
         x = layers.residual(f"match time {number}", x, step)
         if number in (0, 2):
-            x = x + layers.dense(f"match usual {number}", mean(layers.relu(x), heard[2]), 32)
+            x = x + layers.dense(f"match usual {number}", mean(layers.relu(x), heard[2]), 48)
     return layers.dense("match out", layers.relu(x), 1)[:, 0, 0]
 
 

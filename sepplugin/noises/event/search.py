@@ -13,14 +13,15 @@ from sepplugin.marks import Box, Mark
 from sepplugin.noises.event.excerpt import WINDOW_MS, Excerpt, read_frames
 from sepplugin.noises.event.likeness import Comparison, Example, Novelty
 from sepplugin.noises.event.networks import frame_odds, sigmoid, trained
-from sepplugin.noises.event.places import Separated
+from sepplugin.noises.event.places import Separated, least_tonal
 from sepplugin.noises.event.survey import EVERY, Survey
 from sepplugin.runtime.progress import Progress
 from sepplugin.runtime.threads import core_count, in_parallel
 
 _BLOCK_SECONDS, _OVERLAP_FRAMES = 24.0, 16
 _EXAMPLES = 4
-_EDGE = 0.3
+_NO_CHANCE = -8.0
+_EDGE = 0.15
 """A place extends to where its probability falls to this share of its peak."""
 
 
@@ -36,12 +37,13 @@ class Sought:
 def sought(excerpt: Excerpt, places: Sequence[Separated], stft: Stft) -> list[Sought]:
     """Prepare the `places` of an `excerpt` to be looked for."""
     bands = excerpt.bands
-    heard = [place for place in places if place.example.power.any()]
+    tonal = least_tonal(places)
+    heard = [(place.example(tonal), place.unusual) for place in places if place.powers.any()]
     if not heard:
         return []
     survey = Survey.of(bands.spectrum[:, ::EVERY], stft, bands.grid.times[::EVERY])
     novelty = Novelty(survey, ~excerpt.free[::EVERY])
-    return [Sought(p.example, novelty.own(p.example), p.unusual) for p in heard]
+    return [Sought(example, novelty.own(example), unusual) for example, unusual in heard]
 
 
 def most_different(examples: Sequence[Sought]) -> list[Sought]:
@@ -98,7 +100,7 @@ def _odds_by_frame(
         survey = Survey.of(stft.spectra(audio, EVERY * stft.hop), stft, times[wide])
         novelty = Novelty(survey, marked[wide])
         odds = [frame_odds(trained(), novelty.compare(e.example), e.own) for e in examples]
-        return np.array(odds)[:, kept]
+        return np.where(novelty.sounding, np.maximum(odds, _NO_CHANCE), _NO_CHANCE)[:, kept]
 
     judged, at_once = [], min(2 * core_count(), 8)
     for done in range(0, count, at_once):

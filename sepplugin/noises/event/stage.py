@@ -15,12 +15,11 @@ from sepplugin.noises.event import search
 from sepplugin.noises.event.excerpt import (
     CONTEXT_SECONDS,
     LEAD_SECONDS,
-    SILENT,
     TAIL_SECONDS,
     WINDOW_MS,
     Excerpt,
 )
-from sepplugin.noises.event.places import Separated, Times, merged, passages, separate
+from sepplugin.noises.event.places import Separated, Times, least_tonal, merged, passages, separate
 from sepplugin.noises.event.search import other_places
 from sepplugin.noises.removal import Place, Removal, listed
 from sepplugin.runtime.progress import Progress, stage
@@ -33,6 +32,9 @@ _SURELY_MUSIC = -3.0
 """What a mark holds is not sought elsewhere if its log odds of being unusual are this low."""
 _JUDGED_PASSAGES, _ENOUGH_PLACES = 12, 3
 """Examples come from at most so many passages. So many places can show a source to be a part."""
+_TRUSTED_ODDS = 4.0
+_PHRASE_SECONDS = 3.0
+"""A longer mark on a player is around a phrase."""
 _MOST_MARKED = 0.9
 """A sound that is marked in more of the region than this leaves nothing to compare it with."""
 _EDGE = WINDOW_MS / 2000
@@ -46,6 +48,8 @@ def remove(take: Recording, source: Source, settings: Settings, progress: Progre
     spans = merged((max(mark.start, 0), min(mark.end, seconds)) for mark in marks)
     if sum(b - a for a, b in spans) > _MOST_MARKED * seconds and source.event_odds < math.inf:
         return _taken_for_a_part(source, "cover nearly all of the region")
+    if source.event_odds < 0 and _says_when_it_plays(marks, seconds):
+        return Removal()
     marked = Marked.of(take, source, stage(progress, 0, 0.3))
     if marked.is_part:
         return _taken_for_a_part(source, "hold nothing unusual")
@@ -56,7 +60,7 @@ def remove(take: Recording, source: Source, settings: Settings, progress: Progre
     judged = [place for places in marked.places.values() for place in places]
     every, usual = (*marks, *found), set()
 
-    def sound_in(passage: Times) -> list[Separated]:
+    def sound_in(passage: Times) -> list[tuple[int, np.ndarray]]:
         places = marked.places.get(passage)
         if places is None or any(_near(mark, passage, CONTEXT_SECONDS) for mark in found):
             places = separate(take, every, passage, source.without)[1]
@@ -65,9 +69,15 @@ def remove(take: Recording, source: Source, settings: Settings, progress: Progre
             if max((p.unusual for p in own if _near(mark, p.times)), default=-1) < 0:
                 usual.add(source.start + mark.start)
                 removal.warnings[:] = [_nothing_unusual(source, sorted(usual))]
-        return places
+        tonal = least_tonal([*judged, *places])
+        return [place.sound(take, tonal) for place in places]
 
     removal = Removal(_Sound(take, passages(every), sound_in), explained=marks)
+    if source.event_odds < 0:
+        removal.notes.append(
+            f"The marks of {source.name} are unlike the rest of the recording, so it was taken for "
+            "a passing noise. If it plays throughout, give it the role part."
+        )
     reach = ((m.start - LEAD_SECONDS - _EDGE, m.end + TAIL_SECONDS + _EDGE) for m in every)
     for span in merged(reach):
         drawn = any(_near(mark, span) for mark in marks)
@@ -95,9 +105,9 @@ class Marked:
         for done, passage in enumerate(chosen, 1):
             excerpt, places[passage] = separate(take, source.marks, passage, source.without)
             if len(odds) < _ENOUGH_PLACES:
-                odds += [place.unusual for place in places[passage] if _sounds(excerpt, place)]
+                odds += [p.unusual for p in places[passage] if _is_telling(excerpt, p)]
                 decided = len(odds) >= _ENOUGH_PLACES or done == len(chosen)
-                if odds and decided and np.mean(odds) + source.event_odds < 0:
+                if decided and _evidence(odds) + source.event_odds < 0:
                     return cls({}, [], is_part=True)
             if not source.only_marked:
                 examples += search.sought(excerpt, places[passage], stft)
@@ -109,7 +119,10 @@ class _Sound(Derived):
     """The event, which is separated a passage at a time, as it is read."""
 
     def __init__(
-        self, take: Recording, where: list[Times], make: Callable[[Times], list[Separated]]
+        self,
+        take: Recording,
+        where: list[Times],
+        make: Callable[[Times], list[tuple[int, np.ndarray]]],
     ) -> None:
         super().__init__(take)
         self._passages, self._make = where, lru_cache(maxsize=4)(make)
@@ -119,16 +132,28 @@ class _Sound(Derived):
         early, late = start / self.sample_rate - 2 * _EDGE, stop / self.sample_rate + 2 * _EDGE
         for passage in self._passages:
             if passage[0] < late and passage[1] > early:
-                for place in self._make(passage):
-                    add_overlap(out, start, place.audio, place.first)
+                for first, audio in self._make(passage):
+                    add_overlap(out, start, audio, first)
         return out
 
 
-def _sounds(excerpt: Excerpt, place: Separated) -> bool:
-    """Tell whether the marks in a `place` hold any sound. Those that don't are on no part."""
-    level = excerpt.bands.energy[:, 2:].sum(axis=1)  # an offset lies in the first two bands
-    frames = excerpt.bands.grid.frames(*place.times)
-    return bool((level[frames][excerpt.marked[frames].any(axis=1)] > SILENT * level.mean()).any())
+def _says_when_it_plays(marks: Sequence[Mark], seconds: float) -> bool:
+    """Tell whether `marks` are too long to be around a passing noise, in a region of `seconds`."""
+    ranges = sum(mark.end - mark.start for mark in marks if mark.claim == "present")
+    return ranges > seconds / 3 or any(m.end - m.start > _PHRASE_SECONDS for m in marks)
+
+
+def _evidence(odds: Sequence[float]) -> float:
+    """Sum the log odds of a few places, as far as each can be trusted."""
+    trusted = np.clip(odds, -_TRUSTED_ODDS, _TRUSTED_ODDS)
+    return float(trusted.sum()) * _ENOUGH_PLACES / max(len(odds), _ENOUGH_PLACES)
+
+
+def _is_telling(excerpt: Excerpt, place: Separated) -> bool:
+    """Tell whether the marks in a `place` hold any sound, and there is music to compare it with."""
+    grid = excerpt.bands.grid
+    frames, music = grid.frames(*place.times), (excerpt.free & excerpt.sounding).sum() * grid.step
+    return bool(excerpt.marked[frames][excerpt.sounding[frames]].any() and music >= 1)
 
 
 def _taken_for_a_part(source: Source, why: str) -> Removal:

@@ -10,6 +10,7 @@ from sepplugin import InputError, find, separate
 from sepplugin.dsp.recording import Clip
 from sepplugin.evaluation.metrics import sdr
 from sepplugin.marks import Marks
+from sepplugin.noises.event.partials import Gains
 from sepplugin.pipeline.search import find_marks
 from sepplugin.pipeline.separation import Separation
 from sepplugin.settings import Settings
@@ -133,6 +134,24 @@ def test_an_instrument_that_plays_throughout_is_a_part_beside_rest():
     assert separation.findings["roles"]["bass"] == ["bass"] and sdr(parts()["bass"], stem) > 4
 
 
+@pytest.mark.parametrize(
+    "mark", [span("vocals", "present", 2, 8), box("vocals", "dominant", 2.4, 6, 750, 4000)]
+)
+def test_a_players_long_marks_say_when_it_plays(mark):
+    _, separation = run(marked(mark), truth().sum(axis=0)[:, : 8 * RATE])
+    assert separation.findings["roles"]["vocals"] == ["voice"]
+
+
+def test_a_doubtful_partial_stays_if_the_noise_has_none_elsewhere_and_a_sure_one_goes():
+    smooth, energies = np.full((20, 60, 2), 0.7, np.float32), np.ones((20, 60, 2), np.float32)
+    tonal, peaks = smooth.copy(), energies.copy()
+    tonal[:, 40], peaks[:, [20, 40]] = 0.999, 1e4
+    elsewhere, here = Gains.of(smooth, energies), Gains.of(tonal, peaks)
+    np.testing.assert_allclose(here.given(here.tonal), tonal, atol=1e-6)
+    between, doubtful, sure = here.given(elsewhere.tonal)[10, [30, 20, 40], 0]
+    assert between == pytest.approx(0.7) and doubtful < 0.15 and sure > 0.95
+
+
 @pytest.mark.parametrize("settings", [{"constraint": "continuity"}, {"model": "dog=harmonic"}])
 def test_a_model_or_constraint_leaves_an_event_an_event(settings):
     stem, separation = run(marked(BARK), settings=Settings(**settings))
@@ -171,7 +190,7 @@ def test_what_lies_around_a_take_changes_little(change):
 
 def test_a_box_on_nothing_does_no_harm_and_is_warned_of():
     song = truth().sum(axis=0)
-    marks = marked(BARK | {"start": 7.2, "end": 7.6}) | {"roles": {"dog": "event"}}
+    marks = marked(BARK | {"start": 7.2, "end": 7.6})
     stem, separation = run(marks, song)
     assert sdr(song, song - stem) > 35
     assert "Nothing unusual is in the marks of dog at 7.20 s" in separation.findings["warnings"][0]
