@@ -14,7 +14,7 @@ from scipy import signal
 from benchmarks.cleaning import RATE, SOUNDS
 from benchmarks.corpus import read
 from benchmarks.page import plot, publish, table
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.dsp.stft import Stft, power
 from sepplugin.learning.online import learn_templates
 from sepplugin.marks import Marks
@@ -56,7 +56,7 @@ def pauses() -> None:
     noises["hiss"] = np.random.default_rng(0).normal(size=(1, 15 * RATE)).astype(np.float32)
     figures: dict[str, list[tuple[float, float, float]]] = {}
     for kind, sound in noises.items():
-        profile = Clip.of(sound[:1, : 3 * RATE], RATE)
+        profile = ArrayRecording.of(sound[:1, : 3 * RATE], RATE)
         learned = learn_templates([profile])
         for number, music in enumerate(_recordings(paused=True)):
             noise = _under(music, sound[:1, 3 * RATE : 15 * RATE], -15)
@@ -126,7 +126,7 @@ def _under(music: np.ndarray, noise: np.ndarray, decibels: float) -> np.ndarray:
 
 def _cleaned(take: np.ndarray, name: str, marks: Sequence[dict] = (), **given: Any) -> np.ndarray:
     content = {"sources": [name, "rest"], "marks": [mark | {"source": name} for mark in marks]}
-    blocks = Separation(Clip.of(take, RATE), Marks.parse(content), **given).blocks()
+    blocks = Separation(ArrayRecording.of(take, RATE), Marks.parse(content), **given).blocks()
     return np.hstack([stems[1] for stems in blocks])
 
 

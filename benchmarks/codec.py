@@ -14,7 +14,7 @@ from sepplugin.codec.decoder import Decoder
 from sepplugin.codec.encoder import encode
 from sepplugin.codec.sketch import RULES
 from sepplugin.dsp.masks import masks
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.dsp.stft import Stft, power
 from sepplugin.evaluation.metrics import sdr
 
@@ -48,8 +48,8 @@ def oracle(item: Item) -> float:
 
 def trial(item: Item, kbps: float, options: dict) -> tuple[float, float, float, float]:
     """Return the rate, the SDR, and the CPU time of encoding and decoding over the length."""
-    mix, began = Clip(item.mix, item.sample_rate), time.process_time()
-    stems = {name: Clip(stem, item.sample_rate) for name, stem in item.stems.items()}
+    mix, began = ArrayRecording(item.mix, item.sample_rate), time.process_time()
+    stems = {name: ArrayRecording(stem, item.sample_rate) for name, stem in item.stems.items()}
     file = encode(mix, stems, kbps=kbps, **options)
     halfway = time.process_time()
     found = np.concatenate(list(Decoder(mix, file.data).blocks()), axis=2)

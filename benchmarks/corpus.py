@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.evaluation.metrics import sdr
 from sepplugin.marks import Marks
 from sepplugin.pipeline.separation import Separation
@@ -75,10 +75,12 @@ class Item:
         """Separate with the marks of `kind`, and the guides for `fixes`. Return the mean SDR."""
         guides = self.guides if kind == "fixes" else {}
         separation = Separation(
-            Clip(self.mix, self.sample_rate),
+            ArrayRecording(self.mix, self.sample_rate),
             self.marks(kind),
             settings=Settings().updated(settings),
-            guides={name: Clip(guide, self.sample_rate) for name, guide in guides.items()},
+            guides={
+                name: ArrayRecording(guide, self.sample_rate) for name, guide in guides.items()
+            },
             without=without,
         )
         stems = dict(zip(separation.sources, np.dstack([*separation.blocks()]), strict=True))

@@ -13,7 +13,7 @@ from scipy.ndimage import uniform_filter
 
 from benchmarks.corpus import Item, items
 from benchmarks.page import publish, table
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.dsp.stft import Stft, power
 from sepplugin.evaluation.metrics import sdr
 from sepplugin.marks import Box, Marks
@@ -66,7 +66,7 @@ class Listener:
 def curve(song: Item, marks: Marks) -> list[float]:
     """Return the score before the first correction, and after each."""
     clip, listener, memory, scores = (
-        Clip.of(song.mix, song.sample_rate),
+        ArrayRecording.of(song.mix, song.sample_rate),
         Listener(song),
         Memory(),
         [],

@@ -18,7 +18,7 @@ import soundfile
 from benchmarks.corpus import Item, items
 from benchmarks.page import publish, table
 from benchmarks.process import SEPPLUGIN, cost
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.evaluation.metrics import sdr
 from sepplugin.marks import Marks
 from sepplugin.pipeline.separation import Memory, Separation
@@ -64,7 +64,7 @@ def warm() -> None:
     def fit(song: Item, count: int, memory: Memory) -> tuple[float, float]:
         marks = song.marks("boxes")
         marks = marks.model_copy(update={"marks": marks.marks[:count]})
-        clip, began = Clip.of(song.mix, song.sample_rate), time.perf_counter()
+        clip, began = ArrayRecording.of(song.mix, song.sample_rate), time.perf_counter()
         blocks = list(Separation(clip, marks, memory=memory).blocks())
         seconds, stems = time.perf_counter() - began, np.concatenate(blocks, axis=2)
         return seconds, np.mean(list(map(sdr, song.stems.values(), stems)))

@@ -18,7 +18,7 @@ import numpy as np
 import sepplugin
 from benchmarks.corpus import CORPUS
 from benchmarks.page import plot, publish, table
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.marks import Marks
 from sepplugin.pipeline.search import find_marks
 from sepplugin.pipeline.separation import Separation
@@ -45,8 +45,8 @@ def marks_of(case: Case, marks: str, name: str = "a") -> Marks:
     return Marks.parse({"sources": [*names.values()], "marks": drawn})
 
 
-def clip(audio: np.ndarray) -> Clip:
-    return Clip(np.ascontiguousarray(audio.T, np.float32), trials().RATE)
+def clip(audio: np.ndarray) -> ArrayRecording:
+    return ArrayRecording(np.ascontiguousarray(audio.T, np.float32), trials().RATE)
 
 
 def kept(case: Case, marks: str, name: str = "a", without: tuple[str, ...] = ()) -> np.ndarray:

@@ -12,7 +12,7 @@ from benchmarks.corpus import Item, items
 from host_bridge.display import spectrum
 from host_bridge.display.sound import Sound
 from host_bridge.display.view import View
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.evaluation.metrics import sdr
 from sepplugin.marks import Box, Mark, Marks
 from sepplugin.marks.wand import Wand
@@ -39,7 +39,7 @@ def score(item: Item, marks: tuple[Mark, ...]) -> float:
 
 def scores(item: Item, boxes: str) -> tuple[float, float, float]:
     """Return the SDR with `once.json`, with a click, and with the click and the places found."""
-    mix, box = Clip(item.mix, item.sample_rate), item.marks(boxes).marks[0]
+    mix, box = ArrayRecording(item.mix, item.sample_rate), item.marks(boxes).marks[0]
     assert isinstance(box, Box)
     clicked = Wand(mix).select(box.source, *loudest_point(Sound(mix), box))
     found = find_marks(mix, Marks(sources=tuple(item.sources), marks=clicked), box.source)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.marks import Marks
 from sepplugin.pipeline.separation import Separation
 from sepplugin.runtime.progress import Progress, silent
@@ -36,15 +36,22 @@ def separate(
     `Cancelled`. Bad input raises `InputError`.
     """
     separation = Separation(
-        Clip.of(audio, sample_rate),
+        ArrayRecording.of(audio, sample_rate),
         Marks.parse(marks).with_bleed(bleed or ()),
         settings=Settings().updated(settings),
         only_marked=[only_marked] if isinstance(only_marked, str) else only_marked,
-        guides={k: Clip.of(v, sample_rate, f"The guide of {k}") for k, v in (guides or {}).items()},
-        examples={
-            k: [Clip.of(v, sample_rate, f"The example of {k}")] for k, v in (examples or {}).items()
+        guides={
+            k: ArrayRecording.of(v, sample_rate, f"The guide of {k}")
+            for k, v in (guides or {}).items()
         },
-        bleed={k: [Clip.of(v, sample_rate, f"The track {k}")] for k, v in (bleed or {}).items()},
+        examples={
+            k: [ArrayRecording.of(v, sample_rate, f"The example of {k}")]
+            for k, v in (examples or {}).items()
+        },
+        bleed={
+            k: [ArrayRecording.of(v, sample_rate, f"The track {k}")]
+            for k, v in (bleed or {}).items()
+        },
     )
     stems = np.concatenate(list(separation.blocks(progress)), axis=2)
     return dict(zip(separation.sources, stems.reshape(-1, *np.shape(audio)), strict=True))
@@ -66,5 +73,5 @@ def find(
     """
     from sepplugin.pipeline.search import find_marks
 
-    recording = Clip.of(audio, sample_rate)
+    recording = ArrayRecording.of(audio, sample_rate)
     return find_marks(recording, Marks.parse(marks), source, progress=progress).to_json()

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from host_bridge.mixing.loudness import measure
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from tests.host_bridge.library.songs import RATE, load, song, visible
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
@@ -30,7 +30,7 @@ def test_karaoke_folder(example, tmp_path):
     out = example("karaoke_folder", "songs")
     assert visible(out) == ["a (karaoke).mp3", "b (karaoke).mp3"]
     audio = load(out / "a (karaoke).mp3")
-    assert measure(Clip.of(audio, RATE)).loudness == pytest.approx(-14, abs=0.5)
+    assert measure(ArrayRecording.of(audio, RATE)).loudness == pytest.approx(-14, abs=0.5)
 
 
 def test_practice_tracks(example, tmp_path):

@@ -9,7 +9,7 @@ from benchmarks.page import publish, table
 from sepplugin.codec.decoder import Decoder
 from sepplugin.codec.encoder import encode
 from sepplugin.codec.sketch import MEASURES, RULES, Rule
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.evaluation.metrics import sdr
 
 SECONDS, KBPS = 10, 0.3
@@ -21,8 +21,8 @@ def score(rules: Sequence[Rule]) -> float:
     for item in items("bands"):
         rate = item.sample_rate
         truth = {name: stem[:, : SECONDS * rate] for name, stem in item.stems.items()}
-        mix = Clip(item.mix[:, : SECONDS * rate], rate)
-        stems = {name: Clip(stem, rate) for name, stem in truth.items()}
+        mix = ArrayRecording(item.mix[:, : SECONDS * rate], rate)
+        stems = {name: ArrayRecording(stem, rate) for name, stem in truth.items()}
         file = encode(mix, stems, kbps=KBPS, residual=False, rules=rules)
         found = np.concatenate(list(Decoder(mix, file.data).blocks()), axis=2)
         scores += map(sdr, truth.values(), found)

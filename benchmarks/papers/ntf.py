@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.corpus import Item
 from benchmarks.page import plot, publish, table
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.evaluation.bss_eval import BssEval
 from sepplugin.marks import Marks
 from sepplugin.pipeline.separation import Separation
@@ -42,7 +42,7 @@ PAPER = {
 def separate(item: Item, judge: BssEval, **settings: Any) -> tuple[np.ndarray, list[float]]:
     """Return scores, `(4, sources)`, paired by the best mean SIR as in the paper, and the pans."""
     separation = Separation(
-        Clip(item.mix, item.sample_rate),
+        ArrayRecording(item.mix, item.sample_rate),
         Marks(sources=("a", "b", "c")),
         settings=Settings(**SETTINGS, **settings),
     )

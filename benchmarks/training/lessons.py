@@ -9,7 +9,7 @@ from benchmarks.training.mixes import random_mix
 from benchmarks.training.sounds import RATE, Sounds
 from sepplugin.dsp.bands import Bands
 from sepplugin.dsp.filters import runs_of
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.dsp.stft import Stft, power
 from sepplugin.marks import Box
 from sepplugin.marks.shapes import cover
@@ -55,7 +55,7 @@ def lesson(sounds: Sounds, seed: int) -> Lesson:
     rng = np.random.default_rng(seed)
     mix, stft = random_mix(sounds, rng), Stft.for_rate(RATE, WINDOW_MS)
     scale = 1 / mix.audio.std()
-    take, boxes = Clip(np.float32(mix.audio * scale), RATE), mix.boxes
+    take, boxes = ArrayRecording(np.float32(mix.audio * scale), RATE), mix.boxes
     bands = analyse(take, [], 0, take.samples / RATE)
 
     def places(drawn: list[Box], count: int, holds: Holds = "noise") -> list[Place]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from host_bridge.display.view import LOWEST_HZ, View
 from host_bridge.system.storage import file_errors
-from sepplugin.dsp.recording import Clip, Recording, read_padded
+from sepplugin.dsp.recording import ArrayRecording, Recording, read_padded
 
 _BLOCK = 1 << 18
 
@@ -40,7 +40,7 @@ class Sound:
             file.flush()
             shape = (recording.samples, min(recording.channels, 2))
             audio = np.asarray(np.memmap(file, np.float32, "r", shape=shape)).T
-        return cls(Clip(audio, recording.sample_rate), start)
+        return cls(ArrayRecording(audio, recording.sample_rate), start)
 
     @property
     def rate(self) -> int:

@@ -23,7 +23,7 @@ from host_bridge.neural.download import download
 from host_bridge.neural.models import DemucsModel
 from host_bridge.system.storage import atomically, file_errors, home
 from host_bridge.system.worker import Worker, WorkerDied
-from sepplugin.dsp.recording import Clip, Recording
+from sepplugin.dsp.recording import ArrayRecording, Recording
 from sepplugin.dsp.stretches import overlapping
 from sepplugin.errors import InputError
 from sepplugin.runtime.progress import Progress, silent, stage
@@ -142,7 +142,7 @@ class NetworkStems:
         audio = self.mix.read(block.start, block.stop)
         if self._file_for(audio) != block.file:
             raise InputError("The recording changed while it was being used. Separate again.")
-        mix = Clip(audio / (block.peak or np.float32(1)), self.mix.sample_rate)
+        mix = ArrayRecording(audio / (block.peak or np.float32(1)), self.mix.sample_rate)
         stems = self._run(mix, progress)
         record = np.array(tuple(stems.values()), [(name, "<f2", audio.shape) for name in stems])
         _make_room(block.file.parent)
@@ -156,7 +156,7 @@ class NetworkStems:
             np.save(file, record)
         return record
 
-    def _run(self, mix: Clip, progress: Progress) -> dict[str, np.ndarray]:
+    def _run(self, mix: ArrayRecording, progress: Progress) -> dict[str, np.ndarray]:
         """Run the network. If a GPU that the user did not choose fails, go on with the CPU."""
         work = partial(network.separate, self._model, mix, device=self._device)
         try:

@@ -9,7 +9,7 @@ import numpy as np
 from host_bridge.neural.download import damaged_download, downloaded_files
 from host_bridge.neural.models import BAG, DemucsModel
 from host_bridge.system.text import read_text
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.dsp.resampling import Resampled
 from sepplugin.errors import Cancelled, InputError
 from sepplugin.runtime.lazy import import_extra
@@ -29,7 +29,7 @@ class RunFailed(InputError):
 
 
 def separate(
-    model: DemucsModel, mix: Clip, progress: Progress, device: str | None = None
+    model: DemucsModel, mix: ArrayRecording, progress: Progress, device: str | None = None
 ) -> dict[str, np.ndarray]:
     """Return the network's stems by name, each with the rate and shape of `mix`.
 
@@ -49,7 +49,7 @@ def separate(
         )
     stems = np.concatenate(answers, axis=1)
     return {
-        name: Resampled(Clip(stem, bag.samplerate), mix.sample_rate).read(0, mix.samples)
+        name: Resampled(ArrayRecording(stem, bag.samplerate), mix.sample_rate).read(0, mix.samples)
         for name, stem in zip(bag.sources, stems, strict=True)
     }
 

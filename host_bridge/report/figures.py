@@ -12,7 +12,7 @@ from host_bridge.display.sound import Sound
 from host_bridge.display.view import View
 from host_bridge.mixing.mixer import blocks
 from host_bridge.system.times import format_time
-from sepplugin.dsp.recording import Clip, Recording
+from sepplugin.dsp.recording import ArrayRecording, Recording
 from sepplugin.marks import Marks
 
 WIDTH, MIX_HEIGHT, STEM_HEIGHT = 1600, 440, 220
@@ -32,7 +32,7 @@ class Figures:
     def spectrogram(self, audio: Recording, height: int, source: str | None = None) -> bytes:
         """Return a WebP, in the colour of `source` if there is one."""
         if audio.channels * audio.samples <= _HELD_VALUES:
-            audio = Clip(np.concatenate(list(blocks(audio)), axis=1), audio.sample_rate)
+            audio = ArrayRecording(np.concatenate(list(blocks(audio)), axis=1), audio.sample_rate)
         sound = Sound(audio, self.view.start)
         loudest = spectrum.loudest(sound) if source is None else self._loudest
         power = spectrum.power(sound, self.view.sized(WIDTH, height))

@@ -14,7 +14,7 @@ from host_bridge.jobs.job import Job, job_marks
 from host_bridge.jobs.runner import run_job
 from host_bridge.system.storage import file_errors
 from host_bridge.workflows.multitrack import Multitrack, audio_files
-from sepplugin.dsp.recording import Clip, Recording
+from sepplugin.dsp.recording import ArrayRecording, Recording
 from sepplugin.errors import InputError
 from sepplugin.evaluation.bss_eval import BssEval, Scores
 from sepplugin.evaluation.references import references
@@ -117,7 +117,9 @@ def _score(
         separated, their_rate = given.read()
     else:
         separated, their_rate = given.read(job.start, job.end, notes)
-    _check_match(Clip(next(iter(separated.values())), their_rate), truth, rate, given.folder)
+    _check_match(
+        ArrayRecording(next(iter(separated.values())), their_rate), truth, rate, given.folder
+    )
 
     judge, marks = BssEval(truth), job_marks(job, rate)[0]
     rows: dict[str, Row] = {

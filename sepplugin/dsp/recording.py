@@ -27,14 +27,14 @@ class Recording(Protocol):
 
 
 @dataclass(frozen=True)
-class Clip:
+class ArrayRecording:
     """A recording in memory: `audio` is float32 `(channels, samples)`."""
 
     audio: np.ndarray
     sample_rate: int
 
     @classmethod
-    def of(cls, audio: ArrayLike, sample_rate: float, name: str = "The audio") -> "Clip":
+    def of(cls, audio: ArrayLike, sample_rate: float, name: str = "The audio") -> "ArrayRecording":
         """Check a caller's `(channels, samples)` array; a flat array is one channel."""
         array = real_array(audio)
         if array is None or array.ndim > 2:

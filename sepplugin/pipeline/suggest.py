@@ -9,7 +9,7 @@ from scipy.ndimage import uniform_filter
 
 from sepplugin.dsp.grid import Grid
 from sepplugin.dsp.masks import masks
-from sepplugin.dsp.recording import Clip, read_padded
+from sepplugin.dsp.recording import ArrayRecording, read_padded
 from sepplugin.dsp.stft import OVERLAP, Stft, power
 from sepplugin.marks import CLAIMS, Box, Mark, Marks
 from sepplugin.marks.claims import Claims
@@ -126,7 +126,7 @@ class _Tiles:
     @classmethod
     def of(cls, stems: Mapping[str, np.ndarray], rate: int, start: float, judge: Judge) -> "_Tiles":
         stft = Stft.for_rate(rate, _WINDOW_MS)
-        clips = [Clip(np.atleast_2d(stem), rate) for stem in stems.values()]
+        clips = [ArrayRecording(np.atleast_2d(stem), rate) for stem in stems.values()]
         row, samples = _TILE_FRAMES * stft.hop, clips[0].samples
         hertz = 2 ** np.arange(np.log2(_LOWEST_HZ), np.log2(rate / 2.1), _TILE_OCTAVES)
         bins = np.unique(np.searchsorted(stft.frequencies, hertz))

@@ -1,7 +1,7 @@
 import numpy as np
 
 from host_bridge.display.sound import Sound
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 
 RATE = 16_000
 
@@ -12,4 +12,4 @@ def tone(hertz, seconds=2.0, *, harmonics=1, rate=RATE):
 
 
 def sound(*channels, rate=RATE, start=0.0):
-    return Sound.load(Clip.of(np.stack(channels), rate), start)
+    return Sound.load(ArrayRecording.of(np.stack(channels), rate), start)

@@ -11,7 +11,7 @@ import pytest
 
 from host_bridge.effects import EffectError, apply_chain, parse_chain, sandbox
 from sepplugin import Cancelled
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from tests.host_bridge.effects.test_render import RATE, noise, render
 from tests.needs import need, need_programs
 
@@ -120,7 +120,7 @@ def test_a_hung_plug_in_can_be_cancelled(tmp_path, children):
 
 @pytest.mark.parametrize(("fault", "message"), [("SIGKILL", "crashed"), ("SIGSTOP", "hung")])
 def test_a_crash_or_hang_in_mid_stem_is_survived(children, monkeypatch, fault, message):
-    blocks = apply_chain(parse_chain(zam("ZamCompX2")), Clip(noise(), RATE))
+    blocks = apply_chain(parse_chain(zam("ZamCompX2")), ArrayRecording(noise(), RATE))
     next(blocks)
     monkeypatch.setattr(sandbox, "HANG_SECONDS", 1.0 if fault == "SIGSTOP" else 60.0)
     children[0].send_signal(getattr(signal, fault))

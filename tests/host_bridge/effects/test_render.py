@@ -8,7 +8,7 @@ import soundfile
 
 from host_bridge.effects import EffectError, apply_chain, built_in, parse_chain, pitch_shift
 from sepplugin import Cancelled
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 
 RATE = 44_100
 
@@ -19,7 +19,7 @@ def noise(channels=2, samples=70_000):
 
 def render(text, audio, rate=RATE, **options):
     return np.concatenate(
-        list(apply_chain(parse_chain(text), Clip(audio, rate), **options)), axis=1
+        list(apply_chain(parse_chain(text), ArrayRecording(audio, rate), **options)), axis=1
     )
 
 

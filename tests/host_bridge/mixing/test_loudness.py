@@ -6,7 +6,7 @@ from host_bridge.library.stems import Stems
 from host_bridge.mixing.limiter import Limited
 from host_bridge.mixing.loudness import measure
 from host_bridge.workflows.mastering import Master, Target
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.runtime.progress import silent
 from tests.host_bridge.library.songs import load, save
 from tests.needs import need_programs
@@ -31,32 +31,38 @@ def by_ffmpeg(path):
 
 def mastered(audio, path, format="wav", loudness=None, ceiling=None):
     target = Target.of(format, loudness, ceiling)
-    master = Master(Clip.of(audio, 44_100), Stems({}), path.with_suffix(target.suffix), target)
+    master = Master(
+        ArrayRecording.of(audio, 44_100), Stems({}), path.with_suffix(target.suffix), target
+    )
     master.write(silent)
     return master
 
 
 @pytest.mark.parametrize("rate", [8000, 44_100, 48_000, 192_000])
 def test_a_stereo_tone_at_minus_23_is_minus_23_lufs(rate):
-    assert measure(Clip.of(tone(-23, 2, rate), rate)).loudness == pytest.approx(-23, abs=0.25)
+    assert measure(ArrayRecording.of(tone(-23, 2, rate), rate)).loudness == pytest.approx(
+        -23, abs=0.25
+    )
 
 
 def test_quiet_passages_are_gated_out():
     audio = [tone(-72, 2), tone(-36, 2), tone(-23, 20), tone(-36, 2), tone(-72, 2)]
-    assert measure(Clip.of(np.hstack(audio), 48_000)).loudness == pytest.approx(-23, abs=0.1)
+    assert measure(ArrayRecording.of(np.hstack(audio), 48_000)).loudness == pytest.approx(
+        -23, abs=0.1
+    )
 
 
 def test_a_peak_between_samples_is_found():
     audio = tone(0, 1, hertz=12_000, phase=np.pi / 4) * np.hanning(48_000)
     assert abs(audio).max() < 0.71
-    assert measure(Clip.of(audio, 48_000)).true_peak == pytest.approx(0, abs=0.05)
+    assert measure(ArrayRecording.of(audio, 48_000)).true_peak == pytest.approx(0, abs=0.05)
 
 
 @pytest.mark.parametrize("channels", [1, 2, 6])
 def test_the_meter_agrees_with_ffmpeg(tmp_path, channels):
     audio = np.resize(hits(), (channels, 6 * 44_100)) * np.linspace(1, 2, channels)[:, None]
     expected = by_ffmpeg(save(tmp_path / "a.wav", audio, 44_100))
-    loudness, peak = measure(Clip.of(audio, 44_100))
+    loudness, peak = measure(ArrayRecording.of(audio, 44_100))
     assert loudness == pytest.approx(expected[0], abs=0.05)
     assert peak == pytest.approx(expected[1], abs=0.1)
 
@@ -73,9 +79,9 @@ def test_the_file_has_its_loudness_and_stays_under_the_ceiling(tmp_path, format,
 def test_the_limiter_touches_only_what_is_near_a_peak_and_has_no_seams():
     audio = tone(-12, 2, 44_100, 220)
     audio[0, 30_000] = 4
-    limited = Limited(Clip.of(audio, 44_100), -1)
+    limited = Limited(ArrayRecording.of(audio, 44_100), -1)
     whole = limited.read(0, 88_200)
-    assert measure(Clip.of(whole, 44_100)).true_peak == pytest.approx(-1, abs=0.05)
+    assert measure(ArrayRecording.of(whole, 44_100)).true_peak == pytest.approx(-1, abs=0.05)
     for far in (slice(29_000), slice(55_000, None)):
         np.testing.assert_allclose(whole[:, far], audio[:, far], atol=1e-5)
     pieces = [limited.read(*piece) for piece in ((0, 29_990), (29_990, 31_000), (31_000, 88_200))]
@@ -90,7 +96,7 @@ def test_a_loudness_that_needs_no_limiting_is_a_plain_gain(tmp_path):
 def test_a_loudness_out_of_reach_is_reported_and_the_ceiling_holds(tmp_path):
     master = mastered(hits(2), tmp_path / "a", loudness=-5, ceiling=-12)
     assert "not -5" in master.notes[0]
-    assert measure(Clip.of(load(master.path), 44_100)).true_peak <= -12
+    assert measure(ArrayRecording.of(load(master.path), 44_100)).true_peak <= -12
 
 
 def test_silence_is_not_turned_up(tmp_path):

@@ -17,7 +17,7 @@ from host_bridge.neural.models import DemucsModel, model_files
 from host_bridge.neural.network import RunFailed
 from host_bridge.system.worker import WorkerDied
 from sepplugin import Cancelled, InputError
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.evaluation.metrics import sdr
 from sepplugin.marks import Marks
 from sepplugin.pipeline.separation import Memory
@@ -82,7 +82,7 @@ def test_a_role_counts_before_a_name():
 
 @pytest.mark.parametrize("level", [0, 1e-12, 1, 1e9])
 def test_blocks_join_without_a_seam_at_any_level(runs, tmp_path, level):
-    mix = Clip(write_take(tmp_path / "take.wav", seconds=5.3) * np.float32(level), RATE)
+    mix = ArrayRecording(write_take(tmp_path / "take.wav", seconds=5.3) * np.float32(level), RATE)
     with NetworkStems(DemucsModel("htdemucs"), mix) as stems:
         whole = StemSum(stems, tuple(BANDS))
         np.testing.assert_allclose(whole.read(0, mix.samples), mix.audio, atol=1e-3 * level)
@@ -222,7 +222,7 @@ def test_the_cpu_takes_over_unless_a_device_was_chosen(
     monkeypatch.setenv("SEPPLUGIN_DEVICE", chosen)
     noise = np.random.default_rng(0).standard_normal((1, 3 * RATE), np.float32)
     try:
-        with NetworkStems(DemucsModel("htdemucs"), Clip(noise, RATE)) as stems:
+        with NetworkStems(DemucsModel("htdemucs"), ArrayRecording(noise, RATE)) as stems:
             stems.separate(lambda fraction: None)
         words = " ".join(stems.notes)
     except InputError as error:
@@ -233,6 +233,8 @@ def test_the_cpu_takes_over_unless_a_device_was_chosen(
 @pytest.mark.skipif(sys.platform == "win32", reason="needs modes")
 def test_no_other_user_can_read_the_cache_even_in_an_open_folder(runs):
     cache_folder().mkdir(0o755, parents=True, exist_ok=True)
-    with NetworkStems(DemucsModel("htdemucs"), Clip(np.ones((1, RATE), np.float32), RATE)) as stems:
+    with NetworkStems(
+        DemucsModel("htdemucs"), ArrayRecording(np.ones((1, RATE), np.float32), RATE)
+    ) as stems:
         stems.names()
     assert {path.stat().st_mode & 0o077 for path in cache_folder().iterdir()} == {0}

@@ -15,7 +15,7 @@ from host_bridge.neural.cache import cache_folder
 from host_bridge.neural.models import find_model
 from host_bridge.server import Access, Server
 from sepplugin import Cancelled, InputError
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.evaluation.metrics import sdr
 from sepplugin.runtime.progress import silent
 from tests.host_bridge.neural.tiny import (
@@ -33,7 +33,7 @@ NOISE = np.random.default_rng(0).uniform(-0.5, 0.5, (5, 32000)).astype(np.float3
 
 
 def stems_of(model, audio=NOISE[:2], rate=16000):
-    stems = network.separate(find_model(model), Clip(audio, rate), silent)
+    stems = network.separate(find_model(model), ArrayRecording(audio, rate), silent)
     assert list(stems) == STEMS
     return np.array(list(stems.values()))
 

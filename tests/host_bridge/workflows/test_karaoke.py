@@ -9,7 +9,7 @@ from host_bridge.audio import AudioWriter, open_audio
 from host_bridge.mixing.loudness import measure
 from host_bridge.workflows.karaoke import karaoke
 from sepplugin import Cancelled, InputError
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.evaluation.metrics import sdr
 from tests.host_bridge.library.songs import (
     BAND_HZ,
@@ -83,7 +83,7 @@ def test_a_key_change_moves_band_and_voice_and_keeps_the_length(sung):
 
 def test_the_kept_voice_follows_the_gain_of_a_loudness_target(sung):
     band, voice = map(load, make(sung, loudness=-30, keep_vocals=True).files)
-    assert measure(Clip.of(band, RATE)).loudness == pytest.approx(-30, abs=0.1)
+    assert measure(ArrayRecording.of(band, RATE)).loudness == pytest.approx(-30, abs=0.1)
     gain = np.std(band + voice) / np.std(load(sung))
     np.testing.assert_allclose(band + voice, gain * load(sung), atol=1e-6)
 

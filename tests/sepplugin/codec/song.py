@@ -4,7 +4,7 @@ import numpy as np
 
 from sepplugin.codec.decoder import Decoder
 from sepplugin.codec.encoder import encode
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.evaluation.metrics import sdr
 
 RATE = 8000
@@ -32,12 +32,12 @@ def song(seconds, channels=2, rate=RATE):
 
 def encoded(stems, mix=None, rate=RATE, **options):
     mix = sum(stems.values()) if mix is None else mix
-    clips = {name: Clip(stem, rate) for name, stem in stems.items()}
-    return encode(Clip(mix, rate), clips, **{"kbps": 4, "rules": ()} | options)
+    clips = {name: ArrayRecording(stem, rate) for name, stem in stems.items()}
+    return encode(ArrayRecording(mix, rate), clips, **{"kbps": 4, "rules": ()} | options)
 
 
 def decoded(mix, data, rate=RATE):
-    decoder = Decoder(Clip(mix, rate), data)
+    decoder = Decoder(ArrayRecording(mix, rate), data)
     return dict(zip(decoder.sources, np.concatenate(list(decoder.blocks()), axis=2), strict=True))
 
 

@@ -8,7 +8,7 @@ from sepplugin.codec.container import unpack
 from sepplugin.codec.encoder import encode
 from sepplugin.codec.entropy import Reader
 from sepplugin.codec.sketch import RULES, Sketch
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.evaluation.metrics import sdr
 from tests.sepplugin.codec.song import RATE, decoded, encoded, quality, song
 
@@ -149,8 +149,8 @@ def test_progress_rises_through_the_search_and_cancelling_stops_the_work(monkeyp
 def test_all_eight_rules_are_tried_and_the_best_is_written(monkeypatch):
     trials, kind = [], rate_control.Trial
     monkeypatch.setattr(rate_control, "Trial", lambda *a: trials.append(kind(*a)) or trials[-1])
-    stems = {name: Clip(stem, RATE) for name, stem in song(1).items()}
-    file = encode(Clip(MIX[:, :RATE], RATE), stems, kbps=64, residual=False)
+    stems = {name: ArrayRecording(stem, RATE) for name, stem in song(1).items()}
+    file = encode(ArrayRecording(MIX[:, :RATE], RATE), stems, kbps=64, residual=False)
     header, (record,) = unpack(file.data, "")
     assert {trial.sketch.rule for trial in trials} == set(RULES)
     written = Sketch.read(Reader(record.bits), 3, 2, header.bands(RATE))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sepplugin.dsp.alignment import Guide, match_guide
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.evaluation.metrics import sdr
 
 RATE = 16_000
@@ -17,11 +17,11 @@ def sound(seed, rate=RATE, seconds=3.0, late=0.0):
 
 
 SOURCE = sound(0)
-MIX = Clip(SOURCE + sound(1), RATE)
+MIX = ArrayRecording(SOURCE + sound(1), RATE)
 
 
 def matched(audio, rate=RATE, mix=MIX):
-    return Guide.matched(Clip(np.float32(audio), rate), mix)
+    return Guide.matched(ArrayRecording(np.float32(audio), rate), mix)
 
 
 def likeness(guide, truth=SOURCE):
@@ -50,7 +50,9 @@ def test_a_guide_at_another_rate_late_and_upside_down_is_brought_into_line(rate)
 
 @pytest.mark.parametrize(("ours", "theirs"), [(2, 1), (1, 2), (2, 6)])
 def test_a_guide_with_other_channels_stands_for_the_channels_mean(ours, theirs):
-    guide = matched(np.resize(3 * SOURCE, (theirs, 3 * RATE)), mix=Clip(MIX.audio[:ours], RATE))
+    guide = matched(
+        np.resize(3 * SOURCE, (theirs, 3 * RATE)), mix=ArrayRecording(MIX.audio[:ours], RATE)
+    )
     assert guide.channels == 1
     assert likeness(guide, SOURCE[:ours].mean(axis=0, keepdims=True)) > 25
 
@@ -69,14 +71,18 @@ def test_a_silent_guide_is_no_guide():
 def test_a_guide_that_sounds_only_briefly_in_a_long_mix_is_found():
     source = np.zeros((2, 120 * RATE), np.float32)
     source[:, 10 * RATE : 13 * RATE] = SOURCE
-    guide = matched(np.roll(source, 7) / 2, mix=Clip(source + np.tile(sound(1), 40), RATE))
+    guide = matched(
+        np.roll(source, 7) / 2, mix=ArrayRecording(source + np.tile(sound(1), 40), RATE)
+    )
     assert guide and guide.delay == 7 and likeness(guide, source) > 25
 
 
 def test_a_guide_with_bleed_keeps_the_level_of_its_own_source():
     time = np.arange(16_000) / 8000
     own, other = (np.sin(2 * np.pi * hertz * time, dtype=np.float32)[None] for hertz in (300, 800))
-    guide = Guide.matched(Clip(0.5 * (own + 0.4 * other), 8000), Clip(own + other, 8000))
+    guide = Guide.matched(
+        ArrayRecording(0.5 * (own + 0.4 * other), 8000), ArrayRecording(own + other, 8000)
+    )
     assert guide.gain == pytest.approx(2, rel=0.01)
 
 
@@ -93,7 +99,10 @@ def delayed(audio, samples):
 
 @pytest.mark.parametrize("samples", [1601, 4801, -4801, 9 * RATE + 7, -9 * RATE - 7])
 def test_a_guide_that_is_seconds_late_or_early_is_aligned_and_the_user_is_told(samples):
-    given, mix = Clip(delayed(notes(0), samples), RATE), Clip(notes(0) + notes(1), RATE)
+    given, mix = (
+        ArrayRecording(delayed(notes(0), samples), RATE),
+        ArrayRecording(notes(0) + notes(1), RATE),
+    )
     guide, (note,) = match_guide(given, mix, "oboe")
     assert guide.delay == samples and guide.gain == pytest.approx(1, abs=0.01)
     assert f"oboe is {abs(samples) / RATE:.3f} s {'late' if samples > 0 else 'early'}" in note
@@ -101,29 +110,37 @@ def test_a_guide_that_is_seconds_late_or_early_is_aligned_and_the_user_is_told(s
 
 def test_a_loop_that_is_in_time_is_not_moved_by_a_bar():
     loop = np.tile(notes(0, 2), 7)
-    guide, told = match_guide(Clip(loop, RATE), Clip(loop + notes(1), RATE), "loop")
+    guide, told = match_guide(
+        ArrayRecording(loop, RATE), ArrayRecording(loop + notes(1), RATE), "loop"
+    )
     assert guide.delay == 0 and not told
 
 
 @pytest.mark.parametrize(
     "given",
-    [Clip(notes(2), RATE), Clip(notes(0), RATE + 160), Clip(delayed(notes(0), 12 * RATE), RATE)],
+    [
+        ArrayRecording(notes(2), RATE),
+        ArrayRecording(notes(0), RATE + 160),
+        ArrayRecording(delayed(notes(0), 12 * RATE), RATE),
+    ],
     ids=["another take", "another speed", "too late"],
 )
 def test_a_guide_that_does_not_match_is_left_out(given):
-    guide, (note,) = match_guide(given, Clip(notes(0) + notes(1), RATE), "oboe")
+    guide, (note,) = match_guide(given, ArrayRecording(notes(0) + notes(1), RATE), "oboe")
     assert guide is None and "oboe does not match" in note
 
 
 def test_the_guide_of_a_source_buried_in_noise_is_kept():
     quiet, loud = np.float32(np.random.default_rng(0).normal(size=(2, 1, 20 * RATE)))
-    guide, told = match_guide(Clip(quiet, RATE), Clip(0.15 * quiet + loud, RATE), "hiss")
+    guide, told = match_guide(
+        ArrayRecording(quiet, RATE), ArrayRecording(0.15 * quiet + loud, RATE), "hiss"
+    )
     assert guide.agreement < 0.2 and guide.gain == pytest.approx(0.15, rel=0.1) and not told
 
 
 def test_a_quiet_guide_is_turned_up_but_a_separators_residue_is_not():
-    mix = Clip(notes(0) + notes(1), RATE)
-    guide, (note,) = match_guide(Clip(notes(0) / 100, RATE), mix, "oboe")
+    mix = ArrayRecording(notes(0) + notes(1), RATE)
+    guide, (note,) = match_guide(ArrayRecording(notes(0) / 100, RATE), mix, "oboe")
     assert guide.gain == pytest.approx(100, rel=0.01) and "40 dB too quiet" in note
-    guide, (note,) = match_guide(Clip((notes(0) + notes(2)) / 100, RATE), mix, "oboe")
+    guide, (note,) = match_guide(ArrayRecording((notes(0) + notes(2)) / 100, RATE), mix, "oboe")
     assert guide.gain == 1 and "faint" in note

@@ -5,7 +5,7 @@ import pytest
 import soxr
 
 import sepplugin
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.learning import online as learning
 from sepplugin.learning.online import learn_templates
 from tests.sepplugin.methods.duet import RATE, duet
@@ -24,8 +24,8 @@ def peaks(templates):
 def test_every_note_gets_a_template_whatever_the_rate_level_and_polarity(beta):
     low, high = duet(overlap=1, pans=None).values()
     recordings = [
-        Clip(np.vstack([low, -low]) / 50, RATE),
-        Clip(soxr.resample(high.T, 2, 3).T, 12_000),
+        ArrayRecording(np.vstack([low, -low]) / 50, RATE),
+        ArrayRecording(soxr.resample(high.T, 2, 3).T, 12_000),
     ]
     templates = learn_templates(recordings, rank=8, beta=beta)
     assert abs(peaks(templates) - np.c_[[110, 147, 523, 622]]).min(axis=1).max() < 12
@@ -56,5 +56,7 @@ def test_memory_does_not_grow_with_the_length():
 
 def test_silence_is_refused_and_one_sample_is_not():
     with pytest.raises(sepplugin.InputError, match="silent"):
-        learn_templates([Clip(np.zeros((1, RATE), np.float32), RATE)])
-    assert np.isfinite(learn_templates([Clip(np.ones((1, 1), np.float32), RATE)]).spectra).all()
+        learn_templates([ArrayRecording(np.zeros((1, RATE), np.float32), RATE)])
+    assert np.isfinite(
+        learn_templates([ArrayRecording(np.ones((1, 1), np.float32), RATE)]).spectra
+    ).all()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sepplugin.dsp.grid import Grid
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.dsp.stft import Stft, power
 from sepplugin.marks import Marks
 from sepplugin.marks.shapes import cover
@@ -20,7 +20,7 @@ def note(hertz, start, seconds, decay=0.0):
 
 
 def select(audio, time, hertz, start=0, **options):
-    return Wand(Clip.of(audio, RATE), start).select("it", time, hertz, **options)
+    return Wand(ArrayRecording.of(audio, RATE), start).select("it", time, hertz, **options)
 
 
 def covered(marks, audio):
@@ -82,6 +82,6 @@ def test_a_note_that_begins_with_one_occurrence_only_is_left_out():
 @pytest.mark.parametrize(("time", "hertz"), [(-5, 0), (0, 1000), (99, 1e6)])
 def test_any_point_of_any_recording_gives_good_marks_and_silence_none(samples, rate, time, hertz):
     noise = np.random.default_rng(0).normal(0, 1, (2, samples))
-    marks = Wand(Clip.of(noise, rate)).select("it", time, hertz)
+    marks = Wand(ArrayRecording.of(noise, rate)).select("it", time, hertz)
     assert Marks.parse({"marks": [mark.model_dump() for mark in marks]}).marks
-    assert not Wand(Clip.of(0 * noise, rate)).select("it", time, hertz)
+    assert not Wand(ArrayRecording.of(0 * noise, rate)).select("it", time, hertz)

@@ -7,7 +7,7 @@ from click.testing import CliRunner
 from scipy.stats import kstest
 
 import sepplugin
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.dsp.stft import Stft
 from sepplugin.evaluation.metrics import sdr
 from sepplugin.marks import Marks
@@ -49,7 +49,7 @@ def each(cases):
 
 def run(mix, marks, memory=None, **settings):
     separation = Separation(
-        Clip(mix, RATE), Marks.parse(marks), settings=Settings(**settings), memory=memory
+        ArrayRecording(mix, RATE), Marks.parse(marks), settings=Settings(**settings), memory=memory
     )
     stems = np.concatenate(list(separation.blocks()), axis=2)
     return dict(zip(separation.sources, stems, strict=True)), separation

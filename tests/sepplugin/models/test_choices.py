@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sepplugin
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.dsp.stft import Stft
 from sepplugin.evaluation.metrics import sdr
 from sepplugin.learning.examples import example_templates
@@ -143,7 +143,7 @@ def test_with_no_weight_a_penalty_is_gone(name):
 
 @pytest.mark.parametrize("axis", [0, 1])
 def test_a_fit_is_steered_to_what_the_example_measures(axis):
-    example = example_templates(Clip.of(LEAD + HISS / 10, RATE), "")
+    example = example_templates(ArrayRecording.of(LEAD + HISS / 10, RATE), "")
     wanted = sparseness((example.activations, example.spectra.T)[axis].astype(float))[0]
 
     def miss(constraint):
@@ -177,7 +177,9 @@ def test_a_model_lasts_through_blocks_and_a_warm_refit(method, name, constant_q)
     settings = settings.updated({"constant_q": constant_q})
     for count in (1, 2):
         marks = Marks.parse(MARKS | {"marks": [SPAN | {"end": 0.3}, SPAN][:count]})
-        separation = Separation(Clip(mix, RATE // 4), marks, settings=settings, memory=memory)
+        separation = Separation(
+            ArrayRecording(mix, RATE // 4), marks, settings=settings, memory=memory
+        )
         stems = np.concatenate(list(separation.blocks()), axis=2)
         np.testing.assert_allclose(stems.sum(axis=0), mix, atol=1e-6)
     assert separation.findings["warm"]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.marks import Marks
 from sepplugin.pipeline.separation import Separation
 
@@ -45,7 +45,7 @@ def removed(take, name, marks=(), rate=RATE, role=None, **options):
     """Return the stem `name`, with the take's shape, and the separation that made it."""
     content = {"sources": [name, "rest"], "marks": [mark | {"source": name} for mark in marks]}
     content["roles"] = {name: role} if role else {}
-    separation = Separation(Clip.of(take, rate), Marks.parse(content), **options)
+    separation = Separation(ArrayRecording.of(take, rate), Marks.parse(content), **options)
     stems = np.concatenate(list(separation.blocks()), axis=2)
     np.testing.assert_allclose(stems.sum(axis=0), np.atleast_2d(take), atol=1e-6)
     return stems[0].reshape(np.shape(take)), separation

@@ -4,7 +4,7 @@ import soxr
 
 import sepplugin
 from sepplugin.dsp.placement import Placed
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.noises.bleed import find_bleed, performance
 from tests.sepplugin.noises.leaking import RATE, gain_db, heard, microphones, player
 
@@ -13,7 +13,7 @@ LEAK = heard(BAND, 2)
 
 
 def track(sound, rate=RATE):
-    return Placed(Clip(np.atleast_2d(sound).astype(np.float32), rate), name="track")
+    return Placed(ArrayRecording(np.atleast_2d(sound).astype(np.float32), rate), name="track")
 
 
 def found(*sounds):

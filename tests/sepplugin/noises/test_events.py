@@ -7,7 +7,7 @@ import pytest
 from scipy.signal import resample_poly
 
 from sepplugin import InputError, find, separate
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.evaluation.metrics import sdr
 from sepplugin.marks import Marks
 from sepplugin.noises.event.partials import Gains
@@ -38,7 +38,7 @@ def marked(*marks, others=("rest",)):
 def run(marks, audio=None, **options):
     """Return the first source's stem, and the separation that made it."""
     audio = mix() if audio is None else np.float32(audio)
-    separation = Separation(Clip(audio, RATE), Marks.parse(marks), **options)
+    separation = Separation(ArrayRecording(audio, RATE), Marks.parse(marks), **options)
     return np.dstack([*separation.blocks()])[0], separation
 
 
@@ -88,7 +88,7 @@ def test_find_lists_each_other_bark_once_and_the_best_first():
 
 def test_find_in_blocks_gives_times_in_the_file():
     marks = Marks.parse(marked(BARK | {"start": 100.92, "end": 101.25}))
-    clip, settings = Clip(np.tile(mix(), 3), RATE), Settings(block_seconds=7)
+    clip, settings = ArrayRecording(np.tile(mix(), 3), RATE), Settings(block_seconds=7)
     boxes = find_marks(clip, marks, "dog", start=100, settings=settings).to_json()["marks"]
     assert barks_in(boxes, np.add.outer([100, 112, 124], OTHER_BARKS).ravel()) == [1] * 15
 

@@ -3,7 +3,7 @@ import pytest
 import soundfile
 
 import sepplugin
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.learning.examples import example_templates
 from tests.needs import SHARED, need
 from tests.sepplugin.noises.humming import (
@@ -56,7 +56,7 @@ def test_any_steady_tone_goes_if_it_is_pointed_at(mark):
 
 @pytest.mark.parametrize("learn", [lambda clip: clip, lambda clip: example_templates(clip, "")])
 def test_a_profile_points_at_a_tone(learn):
-    profile = learn(Clip.of(9 * hum(3, 437, 3, 16000) + hiss(3, rate=16000), 16000))
+    profile = learn(ArrayRecording.of(9 * hum(3, 437, 3, 16000) + hiss(3, rate=16000), 16000))
     stem, _ = removed(MUSIC + hum(12, 437, 3), "hum", examples={"hum": [profile]})
     assert gain(hum(12, 437, 3), stem) > 25
 

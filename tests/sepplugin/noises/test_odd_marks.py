@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.evaluation.metrics import sdr
 from sepplugin.marks import Marks
 from sepplugin.pipeline.separation import Separation
@@ -39,7 +39,7 @@ def test_a_noise_is_not_found_in_the_mark_of_another():
     time = OTHER_BARKS[2]
     other = box("puppy", "dominant", time - 0.2, time + 0.2, 300, 4500)
     marks = Marks.parse(marked(BARK, other, others=["puppy", "rest"]))
-    stems = np.dstack([*Separation(Clip(mix(), RATE), marks).blocks()])
+    stems = np.dstack([*Separation(ArrayRecording(mix(), RATE), marks).blocks()])
     there = slice(round(other["start"] * RATE), round(other["end"] * RATE))
     assert plain()[0][:, there].any() and not stems[0][:, there].any()
     assert sdr(dog()[:, there], stems[1][:, there]) > 5

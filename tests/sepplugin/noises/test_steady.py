@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import lfilter
 
 from sepplugin import InputError
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.dsp.stft import Stft, power
 from sepplugin.learning.examples import example_templates
 from sepplugin.marks import Box, Span
@@ -62,7 +62,7 @@ def test_a_noise_is_followed_as_it_swells_or_fades(swell_db):
 
 def test_a_recording_and_a_learned_file_are_equally_good_profiles_at_any_level():
     music = np.tile(MUSIC[2 * RATE : 6 * RATE], 3)
-    recording = Clip.of(5 * fan(3, seed=1), RATE)
+    recording = ArrayRecording.of(5 * fan(3, seed=1), RATE)
     gains = [
         gain(fan(12), removed(music + fan(12), "noise", examples={"noise": [profile]})[0])
         for profile in (recording, example_templates(recording, ""))
@@ -72,7 +72,7 @@ def test_a_recording_and_a_learned_file_are_equally_good_profiles_at_any_level()
 
 def test_a_silent_profile_is_refused():
     with pytest.raises(InputError, match="silent"):
-        removed(MUSIC, "noise", examples={"noise": [Clip.of(np.zeros(RATE), RATE)]})
+        removed(MUSIC, "noise", examples={"noise": [ArrayRecording.of(np.zeros(RATE), RATE)]})
 
 
 def test_a_long_box_on_hiss_above_the_music_removes_only_that_band():
@@ -116,7 +116,7 @@ OTHERS = {
 def test_a_box_on_anything_else_is_left_to_the_later_stages(stage, held):
     sound, (start, end, low, high) = OTHERS[held]
     mark = Box(source="a", claim="dominant", start=start, end=end, low=low, high=high)
-    take = Clip.of(MUSIC + fan(12) / 2 + hum(12) / 2 + sound, RATE)
+    take = ArrayRecording.of(MUSIC + fan(12) / 2 + hum(12) / 2 + sound, RATE)
     removal = stage.remove(take, Source("a", marks=(mark,)), Settings(), silent)
     assert removal.sound is None and not removal.explained
 
@@ -126,7 +126,7 @@ def test_a_held_chord_is_no_pause_but_a_long_lead_in_is():
     chord = 0.1 * (tone(220 + 0 * TIME, 5) + tone(277 + 0 * TIME, 5)) + hiss(12)
     lead_in = np.r_[0 * times(20), MUSIC] + hiss(32)
     for take, is_pause in ((chord, False), (lead_in, True)):
-        removal = steady.remove(Clip.of(take, RATE), source, Settings(), silent)
+        removal = steady.remove(ArrayRecording.of(take, RATE), source, Settings(), silent)
         assert bool(removal.explained) is is_pause
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sepplugin import InputError, separate
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.evaluation.metrics import sdr
 from sepplugin.marks import Marks
 from sepplugin.pipeline.memory import Memory
@@ -18,7 +18,9 @@ BOXES = [box(NAMES[i % 2], "dominant", 0.3 * i, 0.3 * i + 0.2, 100, 900) for i i
 
 
 def separation(marks, mix=MIX, **options):
-    return Separation(Clip(mix, RATE), Marks.parse({"sources": NAMES, "marks": marks}), **options)
+    return Separation(
+        ArrayRecording(mix, RATE), Marks.parse({"sources": NAMES, "marks": marks}), **options
+    )
 
 
 def run(marks, mix=MIX, **options):

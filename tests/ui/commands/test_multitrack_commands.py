@@ -13,7 +13,7 @@ from host_bridge.audio.stem_file import UNUSED, write_stem_file
 from host_bridge.labels import read_marks
 from host_bridge.workflows import training
 from host_bridge.workflows.multitrack import find_multitracks
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.evaluation.metrics import sdr
 from sepplugin.learning import online as learning
 from sepplugin.learning.templates import Templates
@@ -162,12 +162,12 @@ def test_a_file_that_is_cut_short_gets_a_note(line):
 
 def test_each_stem_file_in_a_folder_is_a_song():
     pytest.importorskip("av")
-    low, high = (Clip(np.repeat(stem, 2, axis=0) / 2, RATE) for stem in TRUTH.values())
+    low, high = (ArrayRecording(np.repeat(stem, 2, axis=0) / 2, RATE) for stem in TRUTH.values())
     stems = [("high", high), (UNUSED, None), ("low", low), (UNUSED, None)]
     Path("musdb/test").mkdir(parents=True)
     for name in ("Mr. A", "b"):
         path = Path(f"musdb/test/{name}.stem.mp4")
-        write_stem_file(path, Clip(np.repeat(MIX, 2, axis=0) / 2, RATE), stems, silent)
+        write_stem_file(path, ArrayRecording(np.repeat(MIX, 2, axis=0) / 2, RATE), stems, silent)
         write(f"theirs/test/{name}", low=low.read(0, low.samples), high=high.read(0, low.samples))
     found = evaluate("musdb --estimates theirs --end 2.5")
     assert list(found["songs"]) == ["test/Mr. A", "test/b"]

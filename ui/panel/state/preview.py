@@ -12,7 +12,7 @@ from host_bridge.display.sound import Sound, folded
 from host_bridge.jobs.evidence import Evidence
 from host_bridge.jobs.inputs import Inputs
 from host_bridge.jobs.job import Job, job_marks
-from sepplugin.dsp.recording import Clip, Recording
+from sepplugin.dsp.recording import ArrayRecording, Recording
 from sepplugin.marks import Mark, Marks
 from sepplugin.pipeline.memory import Memory
 from sepplugin.runtime.progress import silent
@@ -74,13 +74,13 @@ def preview_removal(document: Document, mix: Sound, old: Stems | None) -> Stems 
         for mark in fresh:
             if (source := document.named(mark.source)) and source.key in passage:
                 noise = passage[source.key]
-                passage[source.key] = _gated(Clip(noise, mix.rate), mark, start)
+                passage[source.key] = _gated(ArrayRecording(noise, mix.rate), mark, start)
                 passage[kept.key] = passage[kept.key] + noise - passage[source.key]
                 inside = (p for p in places if mark.start <= p.start and p.end <= mark.end)
                 gone = {place for place in inside if place.key == source.key}
                 places = tuple(place for place in places if place not in gone)
     else:
-        separation = _removal(document, Clip(passage[kept.key], mix.rate), fresh, start)
+        separation = _removal(document, ArrayRecording(passage[kept.key], mix.rate), fresh, start)
         noise, passage[kept.key] = np.concatenate(list(separation.blocks()), axis=2)
         passage[sound.key] = passage.get(sound.key, 0) + noise
         places += places_in(separation.findings, document)
@@ -99,7 +99,9 @@ def _newest(marks: Sequence[Mark], done: Sequence[Mark]) -> list[Mark]:
     return list(takewhile(belongs, reversed(marks)))
 
 
-def _removal(document: Document, take: Clip, marks: Sequence[Mark], start: float) -> "Separation":
+def _removal(
+    document: Document, take: ArrayRecording, marks: Sequence[Mark], start: float
+) -> "Separation":
     from sepplugin.pipeline.separation import Separation  # loads the engine
 
     sound, kept = document.sources[0], document.sources[-1]
@@ -110,7 +112,7 @@ def _removal(document: Document, take: Clip, marks: Sequence[Mark], start: float
     return Separation(take, said, settings=document.settings, start=start, only_marked=only_marked)
 
 
-def _gated(noise: Clip, absent: Mark, start: float) -> np.ndarray:
+def _gated(noise: ArrayRecording, absent: Mark, start: float) -> np.ndarray:
     from sepplugin.noises.gating import Gated  # loads the engine
     from sepplugin.sources import Source
 

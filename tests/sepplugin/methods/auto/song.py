@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy.signal import resample_poly
 
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.dsp.stft import Stft, power
 from sepplugin.evaluation.metrics import sdr
 from sepplugin.marks import Marks
@@ -34,7 +34,7 @@ def truth():
 
 def fit(marks=MARKS, mix=None, names=NAMES, **options):
     """Return the stems, as one array, and the separation that made them."""
-    clip = Clip(truth().sum(axis=0) if mix is None else mix, RATE)
+    clip = ArrayRecording(truth().sum(axis=0) if mix is None else mix, RATE)
     renamed = [mark | {"source": names[NAMES.index(mark["source"])]} for mark in marks]
     separation = Separation(clip, Marks.parse({"sources": names, "marks": renamed}), **options)
     return np.concatenate(list(separation.blocks()), axis=2), separation

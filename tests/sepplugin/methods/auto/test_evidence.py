@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import resample_poly
 
 from sepplugin import separate
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.evaluation.metrics import sdr
 from tests.sepplugin.methods.auto.song import RATE, fit, parts, score, share, truth
 from tests.sepplugin.sketches import box, span
@@ -21,11 +21,11 @@ def leaky(leak):
 @pytest.mark.parametrize(
     "change",
     [
-        lambda guide: Clip(guide, RATE),
-        lambda guide: Clip(guide / 30, RATE),
-        lambda guide: Clip(guide.mean(axis=0, keepdims=True), RATE),
-        lambda guide: Clip(np.roll(guide, RATE // 200, axis=1), RATE),
-        lambda guide: Clip(np.float32(resample_poly(guide, 3, 2, axis=1)), RATE * 3 // 2),
+        lambda guide: ArrayRecording(guide, RATE),
+        lambda guide: ArrayRecording(guide / 30, RATE),
+        lambda guide: ArrayRecording(guide.mean(axis=0, keepdims=True), RATE),
+        lambda guide: ArrayRecording(np.roll(guide, RATE // 200, axis=1), RATE),
+        lambda guide: ArrayRecording(np.float32(resample_poly(guide, 3, 2, axis=1)), RATE * 3 // 2),
     ],
     ids=["as it is", "quiet", "mono", "5 ms late", "another rate"],
 )
@@ -36,14 +36,14 @@ def test_one_rough_guide_separates_both_sources(change):
 
 def test_a_good_guide_is_not_spoiled():
     guide = leaky(0.03)
-    stems, _ = fit([], guides={"vocals": Clip(guide, RATE)})
+    stems, _ = fit([], guides={"vocals": ArrayRecording(guide, RATE)})
     assert sdr(truth()[0], stems[0]) > sdr(truth()[0], guide) - 1
 
 
 def test_a_mark_corrects_a_guide():
     voice, band = truth()
     wrong = voice + band * (np.arange(voice.shape[1]) < 2 * RATE)
-    guides = {"vocals": Clip(np.float32(wrong), RATE)}
+    guides = {"vocals": ArrayRecording(np.float32(wrong), RATE)}
     before, _ = fit([], guides=guides)
     after, _ = fit([box("band", "dominant", 0, 2, 0, RATE)], guides=guides)
     assert share(before, 0, 0.2, 1.8) > 0.5 and share(after, 0, 0.2, 1.8) < 0.15
@@ -59,7 +59,7 @@ def test_a_guide_for_one_source_leaves_the_others_to_be_split():
 @pytest.mark.parametrize("given", [[0], [1], [0, 1]], ids=["voice", "band", "both"])
 def test_examples_from_the_first_half_help_the_second(given):
     first, second = np.split(truth(), 2, axis=2)
-    examples = {NO_ROLES[g]: [Clip(first[g], RATE)] for g in given}
+    examples = {NO_ROLES[g]: [ArrayRecording(first[g], RATE)] for g in given}
     plain, taught = (
         fit([], second.sum(axis=0), NO_ROLES, examples=each)[0] for each in ({}, examples)
     )
@@ -85,7 +85,7 @@ def test_where_a_guide_does_not_reach_the_sources_are_separated_as_with_none(nam
     if side == "end":
         bare, rest = slice(-cut, None), slice(-cut)
     guide = np.float32(truth()[int(name == "band")][:, rest])
-    guided, plain = fit([], guides={name: Clip(guide, RATE)})[0], fit([])[0]
+    guided, plain = fit([], guides={name: ArrayRecording(guide, RATE)})[0], fit([])[0]
     for true, ours, theirs in zip(truth(), guided, plain, strict=True):
         assert sdr(true[:, bare], ours[:, bare]) > sdr(true[:, bare], theirs[:, bare]) - 1
         assert sdr(true[:, rest], ours[:, rest]) > 20

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.dsp.stft import Stft, power
 from sepplugin.evaluation.metrics import sdr
 from sepplugin.marks import Marks
@@ -39,7 +39,7 @@ def panned(signal, degrees):
 
 
 def analysed(audio, sources=("a", "b"), marks=(), **settings):
-    spectra = Spectra.of(Clip.of(np.atleast_2d(audio), RATE), [(0, len(TIME))], STFT, {})
+    spectra = Spectra.of(ArrayRecording.of(np.atleast_2d(audio), RATE), [(0, len(TIME))], STFT, {})
     marks = Marks.parse({"sources": sources, "marks": marks})
     scene = Scene(
         spectra.mix, STFT, spectra.times, marks, Settings(**settings), silent, float(spectra.scale)

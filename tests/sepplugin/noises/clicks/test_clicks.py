@@ -4,7 +4,7 @@ import soundfile
 from scipy.signal import sawtooth
 
 from benchmarks.clicks import KINDS, add_click
-from sepplugin.dsp.recording import Clip
+from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.marks import Box
 from sepplugin.noises.clicks import remove, stage
 from sepplugin.settings import Settings
@@ -39,7 +39,7 @@ def box(start, end):
 
 def run(audio, *marks, rate=RATE, **fields):
     source = Source("a", ("clicks",), certain=not marks, marks=marks, **fields)
-    return remove(Clip.of(audio, rate), source, Settings(), lambda _: None)
+    return remove(ArrayRecording.of(audio, rate), source, Settings(), lambda _: None)
 
 
 def gain(removal, noise):
