@@ -13,8 +13,8 @@ import sys
 from pathlib import Path
 
 from host_bridge.daws.launch import windowless_python
+from host_bridge.daws.preferences import read_settings, user_folders, write_settings
 from host_bridge.daws.scripts import ACTIONS, lua_literal, script
-from host_bridge.daws.settings import read_settings, user_folders, write_settings
 from host_bridge.system.storage import file_errors
 from sepplugin.errors import InputError
 

@@ -15,7 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from host_bridge.daws.settings import write_settings
+from host_bridge.daws.preferences import write_settings
 from host_bridge.system.storage import file_errors
 from sepplugin.errors import InputError
 

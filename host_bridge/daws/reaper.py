@@ -7,8 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from host_bridge.daws.launch import windowless_python
+from host_bridge.daws.preferences import newline, read_settings, user_folders, write_settings
 from host_bridge.daws.scripts import ACTIONS, script
-from host_bridge.daws.settings import newline, read_settings, user_folders, write_settings
 from sepplugin.errors import InputError
 
 NEXT_STEP = "In REAPER, select an item, open the action list and run 'Separate with sepplugin'."

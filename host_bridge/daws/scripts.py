@@ -9,7 +9,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from host_bridge.daws.launch import server_command
-from host_bridge.daws.settings import in_flatpak
+from host_bridge.daws.preferences import in_flatpak
 
 ACTIONS = {
     "Separate with sepplugin": "separate",

@@ -7,7 +7,7 @@ from datetime import datetime
 from pathlib import Path
 
 from host_bridge.daws.audacity.pipe import FLATPAK, VERSION_4
-from host_bridge.daws.settings import newline, read_settings, user_folders, write_settings
+from host_bridge.daws.preferences import newline, read_settings, user_folders, write_settings
 from sepplugin.errors import InputError
 
 NEXT_STEP = "In Audacity, select some audio; then run: sepplugin audacity"
