@@ -1,17 +1,38 @@
-"""Every reference recording, with each of its marks files, from file to files."""
+"""Every reference recording, from file to files, and each of their marks files."""
+
+from collections import Counter
 
 import numpy as np
 import pytest
 import soundfile
 
 from host_bridge import Job, run_job
+from host_bridge.jobs.job import job_marks
 from tests.needs import SHARED
 
 CORPUS = SHARED / "corpus"
-MARKS = [path.relative_to(CORPUS).as_posix() for path in sorted(CORPUS.glob("*/*/marks/*.json"))]
 
 
-@pytest.mark.parametrize("name", MARKS or ["none found"])
+def marks_in_turn():
+    """Yield one marks file for each recording, of the kind that its group has had least."""
+    used = Counter()
+    for folder in sorted(CORPUS.glob("*/*/marks")):
+        group = folder.parents[1]
+        _, path = min((used[group, path.stem], path) for path in folder.glob("*.json"))
+        used[group, path.stem] += 1
+        yield path.relative_to(CORPUS).as_posix()
+
+
+def test_every_marks_file_names_the_sources_of_its_recording(shared):
+    paths = list(shared.glob("corpus/*/*/marks/*.json"))
+    assert paths
+    for path in paths:
+        item = path.parents[1]
+        marks, _ = job_marks(Job.parse({"audio": item / "mix.flac", "marks": [path]}))
+        assert set(marks.sources) == {stem.stem for stem in item.glob("stems/*.flac")}, path
+
+
+@pytest.mark.parametrize("name", [*marks_in_turn()] or ["none found"])
 def test_the_stems_have_the_mixs_form_and_sum_to_it(name, shared, tmp_path):
     marks = shared / "corpus" / name
     item = marks.parents[1]

@@ -2,16 +2,19 @@
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
 import sysconfig
+from contextlib import chdir
 from pathlib import Path
 from textwrap import dedent
 from urllib.parse import unquote, urlsplit
 
 import click
 import pytest
+from click.testing import CliRunner
 
 from tests.needs import need, need_programs
 from ui.cli import cli
@@ -20,6 +23,8 @@ ROOT = Path(__file__).resolve().parents[1]
 README = ROOT / "README.md"
 MANUAL = sorted(ROOT.glob("docs/*.md"))
 FENCE = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
+PLAIN_COMMAND = re.compile(r"""^(sepplugin (?:[\w ,./:=+-]|"[^"$`\\\n]*")*)$""", re.MULTILINE)
+"""A line that a shell would only split into words."""
 
 
 def each(pages):
@@ -67,6 +72,20 @@ def run(script, folder):
     assert done.returncode == 0, f"{script}\n{done.stdout}{done.stderr}"
 
 
+def run_block(script, folder):
+    """Run plain commands in this process, which saves their start, and all else in a shell."""
+    if re.search(r"^(cd|export|for|if|while) |^\w+=", script, re.MULTILINE):
+        run(script, folder)
+        return
+    for piece in PLAIN_COMMAND.split(script.replace("\\\n", "")):
+        if PLAIN_COMMAND.fullmatch(piece):
+            with chdir(folder):
+                done = CliRunner().invoke(cli, shlex.split(piece)[1:], catch_exceptions=False)
+            assert done.exit_code == 0, f"{piece}\n{done.output}"
+        elif piece.strip():
+            run(piece, folder)
+
+
 @pytest.fixture(scope="module")
 def after_demo(tmp_path_factory):
     """Return a function that gives a folder as `sepplugin demo` has just left it."""
@@ -86,7 +105,8 @@ def after_demo(tmp_path_factory):
 def test_a_pages_shell_blocks_run_in_order(page, after_demo):
     folder = after_demo()
     for script in blocks(page, "sh"):
-        run(script, folder)
+        if script != "sepplugin demo\n":  # which has just run
+            run_block(script, folder)
 
 
 @each([README, *MANUAL])

@@ -68,7 +68,7 @@ def test_the_server_answers_over_udp_and_tcp(take):
             assert_sum(Path(result).parent.glob("*.wav"), read(take))
 
 
-@pytest.mark.skipif(sys.platform != "win32", reason="tests/ui/panel has the window under X11")
+@pytest.mark.skipif(sys.platform != "win32", reason="needs Windows, or Wine: .ci/run windows")
 def test_on_windows_the_editor_opens_takes_a_second_file_and_closes(take):
     user32, title = ctypes.windll.user32, ctypes.create_unicode_buffer(500)
 

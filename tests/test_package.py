@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from functools import cache
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
@@ -20,6 +21,7 @@ PACKAGES = ["sepplugin", "host_bridge", "ui"]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 
 
+@cache
 def imports(package):
     """Return the top-level modules that `package` imports anywhere, each with a file that does."""
     found = {}

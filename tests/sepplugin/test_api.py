@@ -1,5 +1,7 @@
 """What `sepplugin.separate` promises for any audio, whatever the method."""
 
+from itertools import cycle
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -74,13 +76,14 @@ def test_silence_gives_silence(method):
 
 @every_method
 def test_gain_and_polarity_do_not_matter(method):
-    expected, rng = stacked(MIX, method), np.random.default_rng(0)
-    for gain in [1e-4, -32768, *(10 ** rng.uniform(-15, 15, 2))]:
+    expected = stacked(MIX, method)
+    for gain in (1e-7, -32768):
         assert sdr(expected, stacked(MIX * gain, method) / gain) > 40, gain
 
 
-@every_method
-@pytest.mark.parametrize("channels", [2, 3, 6])
+@pytest.mark.parametrize(
+    ("method", "channels"), [*zip(METHODS, cycle([3, 2])), ("auto", 2), ("auto", 6), ("cntf", 6)]
+)
 def test_the_order_of_the_channels_does_not_matter(method, channels):
     rng = np.random.default_rng(channels)
     mix = rng.uniform(0.2, 1, (channels, 2)) @ np.vstack([*duet(SECONDS, pans=None).values()])

@@ -15,8 +15,9 @@ from click.testing import CliRunner
 from benchmarks.server_load import FINAL, Client
 from host_bridge.audio import open_audio
 from host_bridge.jobs.result import load_result
-from host_bridge.server import Server, exchange, inbox
+from host_bridge.server import Server, exchange, inbox, work
 from host_bridge.system.json_files import write_json
+from host_bridge.system.worker import Worker
 from tests.screen import wait_for
 from tests.takes import read
 from ui.cli import cli
@@ -87,7 +88,7 @@ FRONT_ENDS = [by_command, by_osc, by_folder]
 
 
 @pytest.fixture(autouse=True)
-def labels(tmp_path, monkeypatch):
+def labels(tmp_path, monkeypatch, in_process):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(exchange, "POLL_SECONDS", 0.01)
     monkeypatch.setattr(inbox, "SETTLE_SECONDS", 0.02)
@@ -146,6 +147,13 @@ def test_any_recording_gives_the_same_stems_by_every_front_end_and_they_cancel_i
         vocals, rest = np.square(first).sum(axis=(1, 2))
         assert 0.01 < vocals / rest < 1
     assert not first[:, ~mix.any(axis=1)].any()
+
+
+def test_the_servers_own_processes_give_the_same_stems_under_an_odd_name(labels, monkeypatch):
+    monkeypatch.setattr(work, "Worker", Worker)
+    audio = save("Été 歌 🎤.wav", SONG)
+    here, there = (stems_of(each(audio, labels), read(audio)) for each in (by_command, by_osc))
+    np.testing.assert_array_equal(there, here)
 
 
 @pytest.mark.parametrize("front_end", FRONT_ENDS)

@@ -14,6 +14,7 @@ def job(song):
     return Job.parse({"audio": song, "end": 0.5, "sources": "vocals,band"})
 
 
+@pytest.mark.usefixtures("in_process")
 def test_a_review_waits_for_what_the_panel_sends(exchange, job):
     def panel(event):
         event.region.send(event.region.job.updated(sources="a,b"))
@@ -24,6 +25,7 @@ def test_a_review_waits_for_what_the_panel_sends(exchange, job):
     assert [stem.source for stem in result.stems] == ["a", "b"]
 
 
+@pytest.mark.usefixtures("in_process")
 def test_the_servers_error_is_raised(exchange, job):
     with Server(exchange) as server, pytest.raises(InputError, match="Unknown source 'tuba'"):
         server.watch()

@@ -58,7 +58,7 @@ def ardour(running_ardour, tmp_path):
 
 
 @pytest.fixture
-def panel(ardour):
+def panel(ardour, in_process):
     """Return a function that opens the selection in a panel, and gives the panel's region."""
     exchange, events = ardour.sandbox.home / "sepplugin/exchange", queue.Queue()
 

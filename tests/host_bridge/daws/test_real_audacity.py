@@ -144,6 +144,7 @@ def test_stems_sound_as_the_original_did_and_a_second_send_updates_them(sandbox,
         assert np.abs(render(audacity, tmp_path / "after.wav") - take).max() < SILENT
 
 
+@pytest.mark.usefixtures("in_process")
 def test_the_cleaned_audio_takes_the_selections_place_in_one_undo_step(sandbox, take, tmp_path):
     exchange, events = tmp_path / "exchange", queue.Queue()
 

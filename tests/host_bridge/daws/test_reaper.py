@@ -71,6 +71,7 @@ def answer(path, stem, **fields):
     write_atomically(folder / "result.json", json.dumps(result | fields))
 
 
+@pytest.mark.usefixtures("in_process")
 def test_stems_come_back_below_the_item_in_one_undo_step_and_cancel_it(reaper, exchange, song):
     name = 'vox "1" \\ $(x) é/歌'
     reaper(f"project.markers[1][1] = {lua_literal(name)} take.D_VOL, item.D_FADEINLEN = -0.5, 0.2")
@@ -95,6 +96,7 @@ def test_stems_come_back_below_the_item_in_one_undo_step_and_cancel_it(reaper, e
     assert not list(exchange.glob("*.txt"))
 
 
+@pytest.mark.usefixtures("in_process")
 def test_the_panel_gets_the_item_and_its_answer_comes_back(reaper, exchange):
     pretend_to_serve(exchange, panel=False)
     (command,) = reaper.start(PANEL)["commands"]

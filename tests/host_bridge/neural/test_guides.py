@@ -21,8 +21,8 @@ from sepplugin.dsp.recording import ArrayRecording
 from sepplugin.evaluation.metrics import sdr
 from sepplugin.marks import Marks
 from sepplugin.pipeline.separation import Memory
-from tests.host_bridge.server.conftest import InProcess
 from tests.takes import RATE, SPAN, assert_sum, quick_job, read, write_take
+from tests.workers import InProcess
 
 BANDS = {"bass": (0, 300), "other": (300, 1000), "vocals": (1000, 2500), "drums": (2500, 4001)}
 

@@ -1,4 +1,3 @@
-import pickle
 import threading
 from contextlib import ExitStack, closing
 
@@ -10,24 +9,9 @@ from tests.takes import write_take
 
 
 @pytest.fixture(autouse=True)
-def short_waits(monkeypatch):
+def short_waits(monkeypatch, in_process):
     monkeypatch.setattr(exchange, "POLL_SECONDS", 0.02)
     monkeypatch.setattr(inbox, "SETTLE_SECONDS", 0.1)
-
-
-class InProcess:
-    """Stands in for a worker, whose start would be most of each test's time."""
-
-    def __init__(self, **options):
-        self.start = self.close = lambda: None
-
-    def call(self, work, progress=lambda fraction: None):
-        return pickle.loads(pickle.dumps(work))(progress)
-
-
-@pytest.fixture(autouse=True)
-def in_process(monkeypatch):
-    monkeypatch.setattr(work, "Worker", InProcess)
 
 
 @pytest.fixture

@@ -156,7 +156,7 @@ def test_blind_mono_sources_are_found_by_their_turns():
 @pytest.mark.parametrize("block_seconds", [60, 4])
 def test_group_sparsity_reports_where_each_source_plays(block_seconds):
     mix = sum(duet(pans=None).values())
-    _, separation = run(mix, BLIND, method="group-sparse", block_seconds=block_seconds)
+    _, separation = run(mix, BLIND, method="group-sparse", rank=3, block_seconds=block_seconds)
     for name, ends in (("low", (0, 4)), ("high", (2, 6))):
         found = [mark for mark in separation.found_marks.marks if mark.source == name]
         assert (found[0].start, found[-1].end) == pytest.approx(ends, abs=0.35)
@@ -214,8 +214,9 @@ def test_the_statistic_is_near_zero_for_the_true_model_and_is_scipys_for_another
 @pytest.mark.parametrize("method", ["cntf", "group-sparse"])
 @pytest.mark.parametrize(("marks", "beta"), [(BLIND, 0), (solo_marks(2), 1)])
 def test_the_default_divergence_depends_on_whether_there_are_marks(method, marks, beta):
+    brief = {"method": method, "iterations": 3, "rank": 2, "sparsity": 0.01}
     default, same, other = (
-        run(MIX[:, : 2 * RATE], marks, method=method, iterations=3, rank=2, **more)[0]["low"]
+        run(MIX[:, : 2 * RATE], marks, **brief, **more)[0]["low"]
         for more in ({}, {"beta": beta}, {"beta": 1 - beta})
     )
     np.testing.assert_array_equal(default, same)

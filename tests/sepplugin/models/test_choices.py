@@ -104,9 +104,14 @@ def test_halca_separates_on_a_constant_q_transform():
     assert sdr(np.stack([LEAD, LEAD / 2]), found) > 9
 
 
+@pytest.fixture(scope="module")
+def plain_mono():
+    return lead(MIX[:1])
+
+
 @pytest.mark.parametrize("choice", CHOICES)
-def test_the_default_method_uses_each_choice(choice):
-    assert sdr(lead(MIX[:1]), lead(MIX[:1], **choice)) < 80
+def test_the_default_method_uses_each_choice(choice, plain_mono):
+    assert sdr(plain_mono, lead(MIX[:1], **choice)) < 80
 
 
 def test_a_constraint_that_would_do_nothing_is_refused():

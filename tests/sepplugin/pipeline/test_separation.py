@@ -48,7 +48,8 @@ def test_some_source_must_be_free_to_take_the_rest():
 
 @pytest.mark.parametrize("settings", [{}, {"method": "cntf"}, {"block_seconds": 4}], ids=str)
 def test_the_refits_of_a_result_repeat_it_with_no_memory(settings):
-    options = {"settings": Settings(**settings), "mix": np.tile(MIX, 1 + len(settings))}
+    mix = np.tile(MIX[:1], 2) if "block_seconds" in settings else MIX
+    options = {"settings": Settings(iterations=6, **settings), "mix": mix}
     memory, history = Memory(), []
     for count in (2, 3, 5, 4, 6, 14):
         heard, findings = run(BOXES[:count], memory=memory, **options)

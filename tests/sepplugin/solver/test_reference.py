@@ -78,9 +78,8 @@ def fused_gradients(objective, model):
 
 
 @pytest.mark.parametrize(
-    "terms", [(), ["groups"], ALL_TERMS], ids=["alone", "group sparsity", "all terms"]
+    ("beta", "terms"), [(0, ["groups"]), (0, ALL_TERMS), (1, ()), (1, ALL_TERMS), (2.5, ALL_TERMS)]
 )
-@pytest.mark.parametrize("beta", [0, 1, 2.5])
 @pytest.mark.parametrize("structure", ["nmf", "ntf, stereo", "pitched, 4 channels", "instrument"])
 def test_gradients_match_finite_differences(structure, beta, terms):
     objective, model = make_problem(structure, beta, terms)

@@ -265,6 +265,7 @@ def test_the_stems_can_be_the_muted_ones_and_a_linked_file_is_found(make):
 
 
 @pytest.mark.parametrize("gains", [None, {"vocals": 0}])
+@pytest.mark.usefixtures("in_process")
 def test_the_panels_answer_becomes_stems_or_the_clips_file(make, gains):
     events = queue.Queue()
 

@@ -248,6 +248,7 @@ def test_a_link_and_the_files_permissions_stay(take):
     assert not np.array_equal(read(take), read(take.with_name("take (original).wav")))
 
 
+@pytest.mark.usefixtures("in_process")
 def test_a_second_launch_hands_its_file_to_the_open_panel(take):
     events = queue.Queue()
     with Server(default_exchange(), on_event=events.put) as server:

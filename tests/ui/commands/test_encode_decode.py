@@ -1,4 +1,6 @@
+import shutil
 import sys
+from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
@@ -19,13 +21,19 @@ def run(*arguments):
     return CliRunner().invoke(cli, arguments, catch_exceptions=False)
 
 
+@pytest.fixture(scope="module")
+def encoded(tmp_path_factory):
+    with chdir(folder := tmp_path_factory.mktemp("encoded")):
+        for name, audio in [("mix", MIX), *enumerate(STEMS.values())]:
+            with AudioWriter(Path(f"{name}.wav"), RATE, 2, time_stamp=1234) as writer:
+                writer.write(audio)
+        assert run(*ENCODE, "--kbps=8", "-o", "song.stems").exit_code == 0
+    return folder
+
+
 @pytest.fixture(autouse=True)
-def files(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for name, audio in [("mix", MIX), *enumerate(STEMS.values())]:
-        with AudioWriter(Path(f"{name}.wav"), RATE, 2, time_stamp=1234) as writer:
-            writer.write(audio)
-    assert run(*ENCODE, "--kbps=8", "-o", "song.stems").exit_code == 0
+def files(encoded, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(encoded, tmp_path, dirs_exist_ok=True))
 
 
 def test_stems_come_back_in_place_under_safe_names():
