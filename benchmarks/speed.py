@@ -111,6 +111,7 @@ def marks() -> None:
     box = noise.marks("once").marks[0]
     first, last = (round(t * noise.sample_rate) for t in (box.start, box.end))
     bark, starts = noise.stems["dog"][:, first:last].T, np.arange(10) * 117.0 + 33
+    bark = bark * np.hanning(len(bark))[:, None] ** 0.5
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         with soundfile.SoundFile(SONG.repeated(20, folder / "take.wav"), "r+") as file:
