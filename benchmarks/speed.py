@@ -6,6 +6,7 @@ python -m benchmarks.speed long       an hour, against six minutes
 python -m benchmarks.speed marks      ten boxes in twenty minutes, against FFmpeg writing the files
 """
 
+import shutil
 import sys
 import tempfile
 import time
@@ -110,7 +111,7 @@ def marks() -> None:
     noise = Item("events/dog1")
     box = noise.marks("once").marks[0]
     first, last = (round(t * noise.sample_rate) for t in (box.start, box.end))
-    bark, starts = noise.stems["dog"][:, first:last].T, np.arange(10) * 117.0 + 33
+    bark, starts = noise.stems["dog"][:, first:last].T, np.arange(10) * 121.0 + 35
     bark = bark * np.hanning(len(bark))[:, None] ** 0.5
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -125,15 +126,23 @@ def marks() -> None:
         ]
         (folder / "marks.json").write_text(Marks(sources=("dog",), marks=boxes).model_dump_json())
         ours = [*SEPPLUGIN, "separate", folder / "take.wav", "--marks", folder / "marks.json"]
-        ours += ["-o", folder / "stems", "--overwrite"]
+        ours += ["-o", out := folder / "out"]
         peer = ["ffmpeg", "-v", "error", "-y", "-i", folder / "take.wav"]
-        peer += [word for n in "ab" for word in ("-c:a", "pcm_f32le", folder / f"{n}.wav")]
+        peer += [word for n in "ab" for word in ("-c:a", "pcm_f32le", out / f"{n}.wav")]
         commands = {
             "FFmpeg": peer,
             "`--only-marked`": [*ours, "--only-marked", "dog"],
             "Searching the whole take": ours,
         }
-        costs = np.median([[cost(*words) for words in commands.values()] for _ in range(3)], axis=0)
+
+        def afresh(words: list[object]) -> tuple[float, float]:
+            shutil.rmtree(out, ignore_errors=True)
+            out.mkdir()
+            return cost(*words)
+
+        costs = np.median(
+            [[afresh(words) for words in commands.values()] for _ in range(3)], axis=0
+        )
     rows = [
         [name, seconds, seconds / costs[0, 0], f"{megabytes:.0f} MB"]
         for name, (seconds, megabytes) in zip(commands, costs, strict=True)

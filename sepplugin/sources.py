@@ -45,6 +45,8 @@ class Source:
     """Where the region begins in the file, for notes."""
     without: Collection[str] = ()
     """The stages and cues that a benchmark leaves out."""
+    clicked: Sequence[Mark] = ()
+    """The marks that were explained by clicks, but have room for an event too."""
 
 
 class _Brushed(Stroke):

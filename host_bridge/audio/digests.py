@@ -1,15 +1,18 @@
 """Digests of what files hold, and the stamps that tell when one must be taken again."""
 
 import hashlib
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Future, InvalidStateError
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from host_bridge.audio import AudioFile
 from host_bridge.system.storage import change_time, file_errors, file_size
 
-_BLOCK = 2**18
+_BLOCK, _BACKGROUND_VALUES = 2**18, 2**24
 _SETTLED_NANOSECONDS = 2 * 10**9
 """Two writes this close together may leave a file the same time of change."""
 _KNOWN_DIGESTS = 256
@@ -42,6 +45,35 @@ def region_digest(audio: AudioFile, waiting: Callable[[], object] = lambda: None
 
     part = audio.start, audio.samples, audio.track, *audio.chosen
     return _remembered(list(audio.paths), part, compute)
+
+
+@contextmanager
+def digesting(audio: AudioFile) -> Iterator[Callable[[], str]]:
+    """Yield a function that returns the `region_digest`. A long one is taken meanwhile."""
+    if audio.samples * audio.channels < _BACKGROUND_VALUES:
+        digest = region_digest(audio)
+        yield lambda: digest
+        return
+    result: Future[str] = Future()
+
+    def go_on() -> None:
+        if result.cancelled():
+            raise CancelledError
+
+    def work() -> None:
+        with suppress(InvalidStateError):
+            try:
+                result.set_result(region_digest(audio, go_on))
+            except Exception as error:
+                result.set_exception(error)
+
+    thread = threading.Thread(target=work, daemon=True)
+    thread.start()
+    try:
+        yield result.result
+    finally:
+        result.cancel()
+        thread.join()
 
 
 class _Stamp(NamedTuple):

@@ -35,7 +35,7 @@ class Pcm:
             whole = np.ndarray(len(data) // 3, "<i4", b"\0" + data, strides=(3,)) >> 8
         else:
             whole = np.frombuffer(data, f"<i{self.width}")
-        return whole.astype(np.float32) * np.float32(2.0 ** (1 - self.bits))
+        return np.multiply(whole, np.float32(2.0 ** (1 - self.bits)), dtype=np.float32)
 
     def quantize(self, audio: np.ndarray) -> np.ndarray:
         """Round samples to `bits`, clipping at full scale; return them in the top of an int32."""

@@ -3,14 +3,16 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import count
+from operator import call
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from host_bridge.audio import AudioFile, AudioWriter, find_format, open_audio
-from host_bridge.audio.digests import region_digest
+from host_bridge.audio.digests import digesting
 from host_bridge.jobs.channels import in_all_channels, with_other_channels
 from host_bridge.jobs.evidence import Evidence, by_source
 from host_bridge.jobs.inputs import Inputs
@@ -25,6 +27,7 @@ from host_bridge.system.storage import StrPath, file_errors, file_name
 from sepplugin.errors import InputError
 from sepplugin.marks import source_key
 from sepplugin.runtime.progress import Progress, silent, stage
+from sepplugin.runtime.threads import in_parallel
 
 if TYPE_CHECKING:
     from host_bridge.effects import Chain
@@ -65,6 +68,7 @@ def run_inputs(
         audio = stack.enter_context(inputs.open_audio())
         channels = audio.all_channels.channels
         find_format(job.format).check(audio.sample_rate, channels, audio.samples)
+        hashed = stack.enter_context(digesting(stack.enter_context(inputs.open_audio())))
         marks, notes = job_marks(inputs.permitted, audio.sample_rate)
         evidence = Evidence(inputs, marks, audio, stack)
         separation = evidence.separation(memory)
@@ -73,13 +77,13 @@ def run_inputs(
         sources = with_other_channels(separation.sources, audio)
         files = _StemFiles(job, audio.all_channels, staging, sources, chains)
         result_draft = staging.path(RESULT)
-        digest = inputs.digest(region_digest(audio, lambda: progress(0)))
         if inputs.model:  # only now, when all else is known to be in order
             progress = evidence.add_neural_guides(progress)
             separation = evidence.separation(memory)
 
         separated = 1 - _EFFECTS_SHARE if chains else 1
         files.write_dry(in_all_channels(separation.blocks(stage(progress, 0, separated)), audio))
+        digest = inputs.digest(hashed())
         inputs.check_unchanged()
         if chains:
             files.apply_effects(stage(progress, separated, 1))
@@ -195,8 +199,7 @@ class _StemFiles:
                 for source, name in names.items()
             ]
             for block in blocks:
-                for index, writer in writers:
-                    writer.write(block[index])
+                in_parallel(call, [partial(w.write, block[index]) for index, w in writers])
         for _, writer in writers:
             self.notes += writer.notes
 

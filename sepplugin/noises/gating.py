@@ -37,7 +37,7 @@ class Gated(Derived):
             times = np.arange(first, last) / rate
             away = (np.maximum(span.start - times, times - span.end) / _FADE_SECONDS).clip(0, 1)
             audio[:, first - start : last - start] *= 1 - span.strength * (1 - away)
-        if self._source.only_marked:
+        if self._source.only_marked and audio.any():
             keep_to_marks(audio, self._source.marks, start / rate, rate)
         return audio
 

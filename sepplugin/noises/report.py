@@ -78,10 +78,12 @@ def _phrase(noise: str, places: Sequence[dict[str, Any]], seconds: float) -> str
     word = "" if noise in ("event", places[0]["source"]) else _WORDS.get(noise, f"{noise} ")
     level = max(place["level_db"] for place in places)
     if sum(place["end"] - place["start"] for place in places) > 0.99 * seconds:
-        return f"{word}throughout, at {level:.0f} dBFS"
+        return f"{word}throughout, at {level:.0f} dBFS RMS"
     found = sum(place["found"] for place in places)
-    how = f" ({found} found outside the marks)" if found else ""
-    return f"{word}at {listed([place['start'] for place in places])}{how}, up to {level:.0f} dBFS"
+    how = f" ({found} found outside the marks)" if 0 < found < len(places) else ""
+    return (
+        f"{word}at {listed([place['start'] for place in places])}{how}, up to {level:.0f} dBFS RMS"
+    )
 
 
 def _energy(audio: np.ndarray) -> float:

@@ -17,6 +17,8 @@ from sepplugin.sources import Source
 
 STAGES: tuple[Noise, ...] = ("bleed", "clicks", "hum", "steady", "event")
 """What has a waveform is subtracted first. Each is the `remove` of the module of its name."""
+_CLICK_SECONDS = 0.1
+"""A mark that is no wider than this has no room for anything but its click."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,8 @@ def remove_noises(
         if noise in source.noises and noise not in source.without
     ]
     for done, (noise, index) in enumerate(steps):
-        if not (left[index].marks or left[index].certain):
+        again = noise == "event" and left[index].clicked
+        if not (left[index].marks or left[index].certain or again):
             continue
         remove: Stage = import_module(f"{__package__}.{noise}").remove
         others = (s for s in left if s is not left[index] and s.noises and s.event_odds > 0)
@@ -71,5 +74,8 @@ def remove_noises(
         unexplained = tuple(mark for mark in left[index].marks if id(mark) not in explained)
         if explained:  # then it is a noise, whatever its other marks hold
             left[index] = replace(left[index], marks=unexplained, event_odds=math.inf)
+        if noise == "clicks":
+            roomy = [mark for mark in removal.explained if mark.end - mark.start > _CLICK_SECONDS]
+            left[index] = replace(left[index], clicked=roomy)
         removed.append(Removed(index, noise, removal))
     return Noises(removed, take, left)

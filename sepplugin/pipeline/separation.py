@@ -11,6 +11,7 @@ from sepplugin.learning.templates import Templates
 from sepplugin.marks import Marks, find_source
 from sepplugin.marks.claims import keep_to_marks, sounding_marks
 from sepplugin.marks.notes import notes_on_marks
+from sepplugin.marks.roles import is_backing, is_player
 from sepplugin.models.syntax import check_choices, choices_for
 from sepplugin.noises.report import Meter, excesses, summary
 from sepplugin.noises.stages import Noises, remove_noises
@@ -21,7 +22,7 @@ from sepplugin.runtime.progress import Progress, silent, stage
 from sepplugin.settings import Settings
 from sepplugin.sources import Source, resolve
 
-_BLOCK_VALUES = 2**21
+_BLOCK_VALUES = 2**19
 """Samples x channels of a block that needs no fit."""
 
 T = TypeVar("T")
@@ -187,11 +188,23 @@ class Separation:
             theirs = [i for i, mark in enumerate(self._marks.marks) if mark.source in fit.sources]
             self.findings["doubted"] = [theirs[i] for i in doubted]
 
+    def _guesses(self, parts: Sequence[str]) -> list[str]:
+        """Warn of a part that nothing tells from the rest: its marks were probably forgotten."""
+        known = {*self._guides, *self._examples, *self._marks.roles, *self._only_marked}
+        if self._marks.marks or not any(map(is_backing, parts)) or self._settings.method != "auto":
+            return []
+        return [
+            f"{name} has no marks, and its name is not an instrument's, so its stem is a guess that "
+            "may hold any of the music. Draw a box around the sound."
+            for name in parts
+            if not (name in known or is_backing(name) or is_player(name))
+        ]
+
     def _report(self, noises: Noises, meter: Meter, parts: Sequence[str]) -> None:
         places = meter.places()
         removals = [removed.removal for removed in noises.removed]
         warnings = [warning for removal in removals for warning in removal.warnings]
-        warnings += excesses(places)
+        warnings += excesses(places) + self._guesses(parts)
         self.notes += summary(places, self._seconds)
         if choices_for(self._settings, self.sources, parts if parts[1:] else ()) != self._settings:
             self.notes.append("A model or constraint is for parts. It was not used on the noises.")

@@ -13,7 +13,6 @@ from sepplugin.dsp.recording import Recording, read_padded
 from sepplugin.marks import Mark
 from sepplugin.noises.clicks import judging
 from sepplugin.noises.clicks.finding import Click, find_clicks
-from sepplugin.noises.clicks.mending import mend
 from sepplugin.noises.pauses import is_still_pause
 from sepplugin.noises.removal import Place, Removal
 from sepplugin.runtime.progress import Progress, stage
@@ -104,6 +103,8 @@ def _mended(
     by_block = {(batch[0][0].first, batch[-1][-1].stop): batch for batch in batches}
 
     def work(block: tuple[int, int], audio: np.ndarray) -> list[tuple[int, np.ndarray]]:
+        from sepplugin.noises.clicks.mending import mend  # loads scipy, which judging spares
+
         origin, trusted = block[0] - margin, np.zeros(audio.shape[1], bool)
         trusted[max(-origin, 0) : take.samples - origin] = True
         batch = [[_moved(click, -origin) for click in group] for group in by_block[block]]

@@ -100,6 +100,8 @@ def separate(
     bands, times = excerpt.bands, excerpt.bands.grid.times
     inside = replace(excerpt, open=excerpt.open & (times >= passage[0]) & (times < passage[1]))
 
+    changing = np.average(excerpt.character[2], weights=bands.weight[excerpt.free].sum(axis=0))
+
     def place(piece: slice) -> Separated:
         found = cues.gather(excerpt, piece, without)
         gains, unusual = cell_gains(trained(), found.planes)
@@ -113,7 +115,7 @@ def separate(
             (float(times[piece.start]), float(times[piece.stop - 1])),
             found.axis,
             powers,
-            Gains.of(gains, powers * (bands.scale * bands.widths[:, None])),
+            Gains.of(gains, powers * (bands.scale * bands.widths[:, None]), changing),
             np.diff(bands.edges),
             unusual,
         )

@@ -21,6 +21,8 @@ from sepplugin.runtime.threads import core_count, in_parallel
 _BLOCK_SECONDS, _OVERLAP_FRAMES = 24.0, 16
 _EXAMPLES = 4
 _NO_CHANCE = -8.0
+_DOUBTFUL, _AROUND_SECONDS, _FEW = (0.3, 0.9), 15.0, 4
+"""So many places of such probabilities, within so many seconds, lower the log odds by 1."""
 _EDGE = 0.15
 """A place extends to where its probability falls to this share of its peak."""
 
@@ -76,7 +78,19 @@ def other_places(
     grid, odds = _odds_by_frame(take, [*examples, *rejected], marks, progress)
     best = odds[: len(examples)].max(axis=0)
     best -= (odds[len(examples) :].max(axis=0, initial=-np.inf) - best).clip(0)
-    return [*_likely_places(grid, best, marks, least)]
+    return [*_likely_places(grid, best - _confusion(grid, best, marks), marks, least)]
+
+
+def _confusion(grid: Grid, odds: np.ndarray, marks: Sequence[Mark]) -> np.ndarray:
+    """Return how much to lower each frame's `odds` for the doubtful places around it.
+
+    Where the music nearly matches again and again, its best match proves little.
+    """
+    places = _likely_places(grid, odds, marks, _DOUBTFUL[0])
+    times = [box.start for box in places if box.strength < _DOUBTFUL[1]]
+    middle = grid.times.clip(_AROUND_SECONDS, None).clip(None, grid.times[-1] - _AROUND_SECONDS)
+    first, last = np.searchsorted(times, [middle - _AROUND_SECONDS, middle + _AROUND_SECONDS])
+    return ((last - first) / _FEW) ** 3
 
 
 def _odds_by_frame(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -30,6 +30,7 @@ UNMISTAKABLE = 0.9
 """A place that is not marked is removed only if it is this likely to hold the marked sound."""
 _SURELY_MUSIC = -3.0
 """What a mark holds is not sought elsewhere if its log odds of being unusual are this low."""
+_SURELY_EVENT = 5.0
 _JUDGED_PASSAGES, _ENOUGH_PLACES = 12, 3
 """Examples come from at most so many passages. So many places can show a source to be a part."""
 _TRUSTED_ODDS = 4.0
@@ -42,9 +43,11 @@ _EDGE = WINDOW_MS / 2000
 
 def remove(take: Recording, source: Source, settings: Settings, progress: Progress) -> Removal:
     """Return the event of `source`, or nothing if its marks show it to be a part."""
+    source = replace(source, marks=(*source.marks, *_more_than_clicks(take, source)))
     marks, seconds = source.marks, take.samples / take.sample_rate
     if not marks:
-        return Removal(notes=[f"{source.name} has no marks here. Draw a box around the sound."])
+        note = f"{source.name} has no marks here. Draw a box around the sound."
+        return Removal(notes=[] if source.clicked else [note])
     spans = merged((max(mark.start, 0), min(mark.end, seconds)) for mark in marks)
     if sum(b - a for a, b in spans) > _MOST_MARKED * seconds and source.event_odds < math.inf:
         return _taken_for_a_part(source, "cover nearly all of the region")
@@ -135,6 +138,14 @@ class _Sound(Derived):
                 for first, audio in self._make(passage):
                     add_overlap(out, start, audio, first)
         return out
+
+
+def _more_than_clicks(take: Recording, source: Source) -> list[Mark]:
+    """Return the marks that still hold something unusual, now that their clicks are gone."""
+    every = (*source.marks, *source.clicked)
+    places = (p for passage in passages(source.clicked) for p in separate(take, every, passage)[1])
+    clear = [place.times for place in places if place.unusual > _SURELY_EVENT]
+    return [mark for mark in source.clicked if any(_near(mark, times) for times in clear)]
 
 
 def _says_when_it_plays(marks: Sequence[Mark], seconds: float) -> bool:

@@ -123,6 +123,15 @@ def test_a_box_that_is_unlike_the_rest_is_an_event_whatever_it_is_called(name):
     assert separation.findings["roles"] == {name: ["event"], "rest": ["part"]}
 
 
+def test_a_short_noise_goes_with_the_click_in_its_box():
+    barks = [BARK | {"start": 0.95, "end": 1.19}, BARK | {"start": 7.2, "end": 7.22}]
+    clicks = np.zeros_like(dog())
+    clicks[:, [round(0.97 * RATE), round(7.21 * RATE)]] = 1
+    stem, separation = run(marked(*barks), mix() + clicks, only_marked=["dog"])
+    assert separation.findings["roles"]["dog"] == ["clicks", "event"]
+    assert sdr((dog() + clicks)[:, : 2 * RATE], stem[:, : 2 * RATE]) > 10
+
+
 def test_a_role_overrules_the_marks():
     _, separation = run(marked(BARK) | {"roles": {"dog": "part"}}, mix()[:, : 3 * RATE])
     assert separation.findings["roles"]["dog"] == ["part"] and not separation.findings["removed"]
@@ -146,10 +155,11 @@ def test_a_doubtful_partial_stays_if_the_noise_has_none_elsewhere_and_a_sure_one
     smooth, energies = np.full((20, 60, 2), 0.7, np.float32), np.ones((20, 60, 2), np.float32)
     tonal, peaks = smooth.copy(), energies.copy()
     tonal[:, 40], peaks[:, [20, 40]] = 0.999, 1e4
-    elsewhere, here = Gains.of(smooth, energies), Gains.of(tonal, peaks)
+    elsewhere, here = Gains.of(smooth, energies, 0.5), Gains.of(tonal, peaks, 0.5)
     np.testing.assert_allclose(here.given(here.tonal), tonal, atol=1e-6)
     between, doubtful, sure = here.given(elsewhere.tonal)[10, [30, 20, 40], 0]
     assert between == pytest.approx(0.7) and doubtful < 0.15 and sure > 0.95
+    assert Gains.of(tonal, peaks, changing=0.8).given(here.tonal)[10, 20, 0] < 0.25
 
 
 @pytest.mark.parametrize("settings", [{"constraint": "continuity"}, {"model": "dog=harmonic"}])
@@ -194,6 +204,11 @@ def test_a_box_on_nothing_does_no_harm_and_is_warned_of():
     stem, separation = run(marks, song)
     assert sdr(song, song - stem) > 35
     assert "Nothing unusual is in the marks of dog at 7.20 s" in separation.findings["warnings"][0]
+
+
+def test_a_noise_whose_marks_were_forgotten_is_warned_of():
+    _, separation = run({"sources": ["cough", "rest"], "marks": []}, mix()[:, :RATE])
+    assert separation.findings["warnings"][0].startswith("cough has no marks")
 
 
 def test_finding_far_more_than_the_marks_held_is_warned_of():
