@@ -81,9 +81,8 @@ def _phrase(noise: str, places: Sequence[dict[str, Any]], seconds: float) -> str
         return f"{word}throughout, at {level:.0f} dBFS RMS"
     found = sum(place["found"] for place in places)
     how = f" ({found} found outside the marks)" if 0 < found < len(places) else ""
-    return (
-        f"{word}at {listed([place['start'] for place in places])}{how}, up to {level:.0f} dBFS RMS"
-    )
+    times = listed([place["start"] for place in places])
+    return f"{word}at {times}{how}, up to {level:.0f} dBFS RMS"
 
 
 def _energy(audio: np.ndarray) -> float:

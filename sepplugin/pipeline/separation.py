@@ -194,8 +194,8 @@ class Separation:
         if self._marks.marks or not any(map(is_backing, parts)) or self._settings.method != "auto":
             return []
         return [
-            f"{name} has no marks, and its name is not an instrument's, so its stem is a guess that "
-            "may hold any of the music. Draw a box around the sound."
+            f"{name} has no marks, and its name is not an instrument's, so its stem is a guess "
+            "that may hold any of the music. Draw a box around the sound."
             for name in parts
             if not (name in known or is_backing(name) or is_player(name))
         ]

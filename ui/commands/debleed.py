@@ -57,7 +57,7 @@ def command(tracks: tuple[str, ...], output: Path, **flags: Any) -> None:
 def _table(result: "Debleeded") -> Iterator[str]:
     """Yield a row for each track. Columns bear the rows' numbers, so that sixteen fit."""
     width, count = max(map(len, result.tracks)), len(result.tracks)
-    yield "How loud each numbered track was in each microphone, in dB against the whole of it:"
+    yield "Each row is a microphone: how loud each numbered track was in it, in dB from its level:"
     yield " " * (width + 4) + "".join(f"{n + 1:>5}" for n in range(count)) + "  Change in level"
     for index, name in enumerate(result.tracks):
         cells = [round(db) if math.isfinite(db) else "none" for db in result.found_db[index]]
