@@ -61,7 +61,7 @@ def erased(case: Case, marks: str) -> np.ndarray:
 
 
 def declicked(case: Case, marks: str) -> np.ndarray:
-    take = np.float32(case.wanted + case.unwanted, order="C")
+    take = (case.wanted + case.unwanted).astype(np.float32)
     raw = ["-f", "f32le", "-ar", str(trials().RATE), "-ac", str(take.shape[1])]
     command = ["ffmpeg", "-v", "error", *raw, "-i", "-", "-af", "adeclick", *raw, "-"]
     done = subprocess.run(command, input=take.tobytes(), capture_output=True, check=True)
@@ -74,7 +74,7 @@ def gated(case: Case, marks: str) -> np.ndarray:
 
     take, rate = (case.wanted + case.unwanted).T, trials().RATE
     pause = None if marks == "none" else take[:, :rate]
-    return reduce_noise(take, rate, True, pause, prop_decrease=0.5).T
+    return reduce_noise(take, rate, True, pause, prop_decrease=0.5).reshape(take.shape).T
 
 
 PEERS: dict[Peer | None, str] = {
@@ -123,7 +123,12 @@ def jobs(pool: ProcessPoolExecutor, only: list[str]) -> str:
         other = f"{theirs[0].mean():.1f} ({theirs[0].min():.1f}), {PEERS[peer]}" if peer else ""
         rows.append([title, f"**{ours.mean():.1f}**", ours.min(), harmed, other])
         print(
-            job, marks, *(f"{gains[:, 0].mean():.2f}" for gains in run), *rows[-1][1:], flush=True
+            job,
+            marks,
+            *(f"{gains[:, 0].mean():.2f}" for gains in run),
+            f"{ours.min():.2f}",
+            harmed,
+            flush=True,
         )
     return table(["Job", "Mean", "Worst", "Harmed", "A peer: mean (worst)"], rows)
 
