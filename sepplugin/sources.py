@@ -8,16 +8,17 @@ from sepplugin.dsp.recording import Recording
 from sepplugin.learning.templates import Templates
 from sepplugin.marks import Box, Mark, Marks, Pitch, Span, Stroke
 from sepplugin.marks.claims import REACH_SECONDS, bounded_sources, sounding_marks
-from sepplugin.marks.roles import NOISES, Noise, is_backing, is_player, named_noise
+from sepplugin.marks.roles import NOISES, Noise, is_backing, is_player, is_singer, named_noise
 
-_EVENT_ODDS, _PLAYER_ODDS = 8.5, -0.5
-"""The log odds for an event, before its marks are heard. Unless the name is a player's they are so
-high that it takes three marks to overturn them: one or two may just have missed a noise, and to
-take a noise for a part does far more harm than the reverse."""
-_RIVAL_ODDS, _ODDS_A_MARK = -8.0, -1.5
-"""What is added if the other parts are marked too, and for each of their marks."""
-_HOPELESS_ODDS = -12.0
-"""Marks can't overturn lower odds than these, so they are not heard at all."""
+_EVENT_ODDS, _PLAYER_ODDS, _SINGER_ODDS = 8.5, -1.5, -11.0
+"""The log odds for an event before its marks are heard, which can add or take 12.
+
+Without a player's name it takes three marks to overturn them: one or two may just have missed a
+noise, and to take a noise for a part does far more harm than the reverse. A singer's highest or
+loudest notes are often unlike the rest of a song, so there every mark must be plainly unusual.
+"""
+_RIVAL_ODDS, _HOPELESS_ODDS = -13.0, -12.0
+"""What is added if the other parts are marked too, and the odds that no marks can overturn."""
 
 
 @dataclass(frozen=True)
@@ -71,9 +72,13 @@ def resolve(
     bleed: Mapping[str, Sequence[Recording]],
     only_marked: Collection[str] = (),
     partial: bool = False,
+    correcting: bool = False,
     without: Collection[str] = (),
 ) -> list[Source]:
-    """Return the record of each source, for the region from `start` to `end` seconds."""
+    """Return the record of each source, for the region from `start` to `end` seconds.
+
+    While the user is `correcting` a split that they have heard, its singer stays a part.
+    """
     inside = marks.shifted(-start, end - start)
     drawn = (
         _Brushed.model_construct(**dict(m)) if m.shape == "stroke" else m for m in inside.marks
@@ -97,10 +102,15 @@ def resolve(
         has_rest = any(is_backing(other) or not sounding[other] for other in others)
         is_rest = is_backing(name) and all(sounding[o] for o in others if is_backing(o))
         if has_rest and role in (None, "anything") and not (certain or known or is_rest):
-            rivals = min(len(sounding[other]) for other in others)
             player = is_player(name) and not (is_backing(name) or named_noise(name))
-            odds = _PLAYER_ODDS if player else _EVENT_ODDS
-            odds += _RIVAL_ODDS + _ODDS_A_MARK * rivals if rivals else 0
+            singer = -math.inf if correcting else _SINGER_ODDS
+            odds = singer if is_singer(name) else _PLAYER_ODDS
+            if not player:
+                odds = _EVENT_ODDS
+            elif next((m.claim for m in marks.marks if m.source == name), "") == "absent":
+                odds = -math.inf  # to begin by saying when a player rests is to split a part
+            if all(sounding[other] for other in others):
+                odds += _RIVAL_ODDS
             elsewhere = sounding_marks(marks, name) and not inside.of_sources([name]).marks
             if (own and odds > _HOPELESS_ODDS) or (elsewhere and odds >= _EVENT_ODDS):
                 noises = ("event",) if player else ("clicks", "hum", "steady", "event")

@@ -81,7 +81,7 @@ class AudioWriter:
             raise ValueError(f"expected ({self.channels}, samples), not {block.shape}")
         self._format.check(self.sample_rate, self.channels, self.written + block.shape[1])
         for start in range(0, block.shape[1], _BLOCK):
-            piece = check_finite(np.stack(block[:, start : start + _BLOCK], axis=1), self.path)
+            piece = check_finite(np.stack([*block[:, start : start + _BLOCK]], axis=1), self.path)
             if not (self._format.pcm and self._format.pcm.floating):
                 self.clipped += int(np.count_nonzero(np.abs(piece) > 1))
             with file_errors("write", self.path):

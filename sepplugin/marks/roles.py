@@ -27,6 +27,7 @@ _COMPASS = {
 }
 _ROLE_COMPASS = {"voice": (75, 1100), "bass": (30, 300)}
 _NOT_PLAYERS = "noise hum hiss ambience effect fx"
+_SPEECH = "speech dialog dialogue narration narrator"
 _BACKING = "rest band accompaniment backing background music instrumental"
 _NAMED_NOISES: dict[Noise, str] = {
     "hum": "hum buzz",
@@ -45,7 +46,7 @@ _WORDS: tuple[tuple[Role, str], ...] = (
     ("pitched", " ".join(_COMPASS)),
     (
         "voice",
-        "vocal vox voc voice bv bvox singer singing rap speech dialog dialogue narration narrator "
+        f"vocal vox voc voice bv bvox singer singing rap {_SPEECH} "
         "acapella soprano alto tenor baritone voix chant gesang stimme voz voce",
     ),
     ("bass", "bass basse bajo basso bassline contrabass sub 808"),
@@ -91,6 +92,11 @@ def is_telling(name: str) -> bool:
 def is_player(name: str) -> bool:
     """Tell whether a name is of a voice or an instrument, as "piano" is, and "hum" or "a" not."""
     return is_telling(name) and not words(name) & set(_NOT_PLAYERS.split())
+
+
+def is_singer(name: str) -> bool:
+    """Tell whether a name is of a voice that sings, as "vocals" is, and "speech" not."""
+    return guess_role(name) == "voice" and not words(name) & set(_SPEECH.split())
 
 
 def is_backing(name: str) -> bool:

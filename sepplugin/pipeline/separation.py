@@ -135,6 +135,7 @@ class Separation:
             bleed=self._bleed,
             only_marked=self._only_marked,
             partial=self._settings.partial,
+            correcting=bool(self._refits or (self._memory and self._memory.setup)),
             without=self._without,
         )
 

@@ -22,7 +22,7 @@ from sepplugin.noises.event.excerpt import (
 from sepplugin.noises.event.places import Separated, Times, least_tonal, merged, passages, separate
 from sepplugin.noises.event.search import other_places
 from sepplugin.noises.removal import Place, Removal, listed
-from sepplugin.runtime.progress import Progress, stage
+from sepplugin.runtime.progress import Progress, silent, stage
 from sepplugin.settings import Settings
 from sepplugin.sources import Source, overlap
 
@@ -53,6 +53,12 @@ def remove(take: Recording, source: Source, settings: Settings, progress: Progre
         return _taken_for_a_part(source, "cover nearly all of the region")
     if source.event_odds < 0 and _says_when_it_plays(marks, seconds):
         return Removal()
+    if source.event_odds < 0 and len(marks) > _ENOUGH_PLACES:
+        # The first marks decide: many would cover all the source's like, and make it unusual.
+        first = replace(source, marks=marks[:_ENOUGH_PLACES], only_marked=True)
+        if Marked.of(take, first, silent).is_part:
+            return Removal()
+        source = replace(source, event_odds=math.inf)
     marked = Marked.of(take, source, stage(progress, 0, 0.3))
     if marked.is_part:
         return _taken_for_a_part(source, "hold nothing unusual")
@@ -110,7 +116,7 @@ class Marked:
             if len(odds) < _ENOUGH_PLACES:
                 odds += [p.unusual for p in places[passage] if _is_telling(excerpt, p)]
                 decided = len(odds) >= _ENOUGH_PLACES or done == len(chosen)
-                if decided and _evidence(odds) + source.event_odds < 0:
+                if decided and _is_part(odds, source.event_odds):
                     return cls({}, [], is_part=True)
             if not source.only_marked:
                 examples += search.sought(excerpt, places[passage], stft)
@@ -154,10 +160,13 @@ def _says_when_it_plays(marks: Sequence[Mark], seconds: float) -> bool:
     return ranges > seconds / 3 or any(m.end - m.start > _PHRASE_SECONDS for m in marks)
 
 
-def _evidence(odds: Sequence[float]) -> float:
-    """Sum the log odds of a few places, as far as each can be trusted."""
-    trusted = np.clip(odds, -_TRUSTED_ODDS, _TRUSTED_ODDS)
-    return float(trusted.sum()) * _ENOUGH_PLACES / max(len(odds), _ENOUGH_PLACES)
+def _is_part(odds: Sequence[float], prior: float) -> bool:
+    """Weigh the log odds of some places against the `prior` ones.
+
+    Each is trusted only so far. One place can show an event, but it takes several to deny one.
+    """
+    mean = float(np.clip(odds, -_TRUSTED_ODDS, _TRUSTED_ODDS).sum()) / max(len(odds), 1)
+    return prior + mean * (_ENOUGH_PLACES if mean > 0 else min(len(odds), _ENOUGH_PLACES)) < 0
 
 
 def _is_telling(excerpt: Excerpt, place: Separated) -> bool:

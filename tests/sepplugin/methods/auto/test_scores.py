@@ -46,5 +46,13 @@ def test_boxes_lift_one_instrument_out_of_a_quartet(shared):
     assert np.mean([*map(sdr, truth, stems.values())]) > 8
 
 
+@pytest.mark.parametrize("name", ["songs/directions", "songs/heartbeats", "songs/rock80s"])
+def test_a_few_boxes_on_a_singer_leave_it_a_part(name, shared):
+    song = Item(name)
+    boxes = [m for m in song.marks("boxes").marks if (m.source, m.claim) == ("vocals", "dominant")]
+    marks = Marks(sources=("vocals", "rest"), marks=boxes[:3])
+    assert sepplugin.separate(song.mix, song.sample_rate, marks)["vocals"].all(axis=0).mean() > 0.9
+
+
 if __name__ == "__main__":
     STORED.write_text(json.dumps({kind: measure(kind) for kind in SCORES}, indent=1) + "\n")
