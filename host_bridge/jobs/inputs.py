@@ -1,7 +1,7 @@
 """The files that a run reads: which they are, what they hold, and that they stay as they were."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -48,10 +48,18 @@ class Inputs:
 
     def digest(self, region: str) -> str:
         """Return a digest of all the content, given the `region_digest` of the audio."""
-        others = [path for path in self._stamps if path not in self.permitted.audio_files]
-        digests = " ".join([region, *map(file_digest, others)])
-        self._digest = hashlib.sha256(digests.encode()).hexdigest()
-        return self._digest
+        return self.digest_with(lambda: region)()
+
+    def digest_with(self, region: Callable[[], str]) -> Callable[[], str]:
+        """Read the other files now. Return a function that gives the `digest` of `region()`."""
+        paths = [path for path in self._stamps if path not in self.permitted.audio_files]
+        others = [*map(file_digest, paths)]
+
+        def finish() -> str:
+            self._digest = hashlib.sha256(" ".join([region(), *others]).encode()).hexdigest()
+            return self._digest
+
+        return finish
 
     def check_unchanged(self) -> None:
         """Raise `InputError` if a file has been written to or replaced since it was checked."""

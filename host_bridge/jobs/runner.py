@@ -77,13 +77,14 @@ def run_inputs(
         sources = with_other_channels(separation.sources, audio)
         files = _StemFiles(job, audio.all_channels, staging, sources, chains)
         result_draft = staging.path(RESULT)
+        digest = inputs.digest_with(hashed)
         if inputs.model:  # only now, when all else is known to be in order
             progress = evidence.add_neural_guides(progress)
             separation = evidence.separation(memory)
 
         separated = 1 - _EFFECTS_SHARE if chains else 1
         files.write_dry(in_all_channels(separation.blocks(stage(progress, 0, separated)), audio))
-        digest = inputs.digest(hashed())
+        content = digest()
         inputs.check_unchanged()
         if chains:
             files.apply_effects(stage(progress, separated, 1))
@@ -109,7 +110,7 @@ def run_inputs(
             notes=notes,
             findings=separation.findings,
             job=job.updated(marks=[marks], review=False, refits=separation.findings["refits"]),
-            digest=digest,
+            digest=content,
             mix=files.mix and staging.folder / files.mix,
             mix_start=mix_start,
         )

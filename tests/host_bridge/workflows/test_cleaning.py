@@ -38,7 +38,7 @@ def test_a_copy_has_the_takes_name_format_and_tags_and_differs_only_at_the_click
     (outcome,) = host_bridge.clean(take.parent, tmp_path / "out", clicks=True)
     (copy,) = outcome.files
     assert copy == tmp_path / "out" / name
-    assert "clicks at 0.50 s" in outcome.notes[0] and left_of_tick(copy) < 0.02
+    assert "clicks: at 0.50 s" in outcome.notes[0] and left_of_tick(copy) < 0.02
     with soundfile.SoundFile(copy) as file:
         assert (file.subtype, file.title) == (subtype, "Take 7")
     old, new = (soundfile.read(path, dtype="int32")[0] for path in (take, copy))
