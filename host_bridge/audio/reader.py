@@ -133,6 +133,13 @@ class AudioFile:
             self.chosen = sorted(set(chosen))
             self.channels, self.channel_mask, self.metadata = len(self.chosen), 0, Metadata()
 
+    def check_whole(self) -> None:
+        """Raise `InputError` unless the region reads to its end, and no file is cut short."""
+        self.read(self.samples - 1, self.samples)
+        for path, decoder in zip(self.paths, self._decoders, strict=True):
+            if decoder.flaws and decoder.flaws.cut_short:
+                raise cut_short(path)
+
     def _notes(self) -> Iterator[str]:
         end = (self._first + self.samples) / self.sample_rate
         for path, decoder in zip(self.paths, self._decoders, strict=True):

@@ -106,5 +106,5 @@ def _probe(job: Job, permissions: Permissions, to_end: bool, progress: Progress)
     with inputs.open_audio() as audio:
         job_marks(inputs.permitted, audio.sample_rate)
         if to_end:
-            audio.read(audio.samples - 1, audio.samples)
+            audio.all_channels.check_whole()
         return audio.sample_rate

@@ -2,6 +2,7 @@ import json
 import os
 import shutil
 import sys
+import time
 from itertools import count
 
 import pytest
@@ -107,6 +108,8 @@ def test_half_written_files_are_waited_for(start, answer, outbox_later, tmp_path
         with (tmp_path / "inbox" / name).open("ab") as file:
             file.write(part)
         assert outbox_later() == []
+    time.sleep(2 * inbox.SETTLE_SECONDS)  # so that the half file is looked into
+    assert outbox_later() == []
     with (tmp_path / "inbox/slow.wav").open("ab") as file:
         file.write(audio[9999:])
     assert_sum([path for _, path in answer("a").stems], mix)
